@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.options import VariableOptions
 from etcloud.sources.space.grid import decimal
+from etcloud.sources.variable_options import VariableOptions
 
 _NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's fill for floats that declare none
 _OTHER_SCALE = re.compile(r"(?i)(tag_)?scale_?(factor)?")

@@ -17,10 +17,11 @@ from etcloud.sources.formats.tables.layouts import read_records
 from etcloud.sources.formats.tables.text_cells import read_table
 from etcloud.sources.formats.tables.unpacking import unpacked
 from etcloud.sources.headers.coordinates import find_layout, find_times
-from etcloud.sources.options import ReadOptions, VariableOptions
+from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import SHIPPED, load_preset
 from etcloud.sources.space.dimensions import Space
 from etcloud.sources.time.stamps import Times
+from etcloud.sources.variable_options import VariableOptions
 
 _MOST_MEMBERS = 50
 _AXES = {name for names in ROLES.values() for name in names} | {"timestamp_end"}

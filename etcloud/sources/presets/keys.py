@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from etcloud.sources.options import VariableOptions
 from etcloud.sources.spelling import folded
+from etcloud.sources.variable_options import VariableOptions
 from etcloud.variables.vocabulary import lookup
 
 

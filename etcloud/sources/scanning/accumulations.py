@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, warn
-from etcloud.sources.options import ReadOptions, VariableOptions
+from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
 from etcloud.sources.presets.loading import all_quirks
 from etcloud.sources.scanning.origins import STATISTICS
@@ -15,6 +15,7 @@ from etcloud.sources.scanning.scan import Piece
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing
 from etcloud.sources.time.intervals import HOUR_SECONDS, nearest
 from etcloud.sources.time.stamps import Times
+from etcloud.sources.variable_options import VariableOptions
 
 _SPARSEST = 6 * HOUR_SECONDS  # fewer than four samples a day miss the course of the sun
 

@@ -17,11 +17,12 @@ from etcloud.sources.headers.checks import refuse_unexplained_total, unheeded_pr
 from etcloud.sources.headers.coordinates import find_layout, find_times, has_time
 from etcloud.sources.headers.packing import Packing, find_packing
 from etcloud.sources.headers.variable_names import fields_in, recognise
-from etcloud.sources.options import ReadOptions, VariableOptions
+from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import Wanted, preset_of, wanted_variables
 from etcloud.sources.scanning.origins import Origin, origin_of
 from etcloud.sources.space.dimensions import Layout
 from etcloud.sources.time.stamps import Times
+from etcloud.sources.variable_options import VariableOptions
 from etcloud.variables.gaps import MISSING_WHERE
 from etcloud.variables.labels import MERGED
 from etcloud.variables.units import Conversion, conversion, ratio, water_depth

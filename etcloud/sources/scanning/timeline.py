@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, warn
 from etcloud.sources.files.access import blaming
-from etcloud.sources.options import ReadOptions, Stamp, VariableOptions
+from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
 from etcloud.sources.scanning.accumulations import by_convention
 from etcloud.sources.scanning.scan import Piece
@@ -24,6 +24,7 @@ from etcloud.sources.time.stamps import (
     dates_of,
     end_to_end,
 )
+from etcloud.sources.variable_options import Stamp, VariableOptions
 from etcloud.variables.vocabulary import lookup
 
 _FIXED = ("land_fraction", "lake_fraction", "sea_fraction")

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.options import Stamp
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing, month_of, month_start
 from etcloud.sources.time.intervals import HOUR_SECONDS, MONTH_SECONDS, infer, nearest, regular_step
+from etcloud.sources.variable_options import Stamp
 
 SHARE_BEFORE = {"start": 0, "centre": 0.5, "end": 1, "instant": 0}
 """How much of its interval lies before a stamp."""

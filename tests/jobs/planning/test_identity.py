@@ -24,8 +24,8 @@ from etcloud.jobs.planning.resolve_sources import resolve_sources
 from etcloud.jobs.planning.resolve_steps import resolve_targets
 from etcloud.jobs.spec.job import Job, load_job
 from etcloud.sources import ReadOptions, open_source
-from etcloud.sources.options import VariableOptions
 from etcloud.sources.presets import SHIPPED, load_preset, wanted_variables
+from etcloud.sources.variable_options import VariableOptions
 from tests.jobs.planning.options import entries, keys, laid_bare, required, step_models, values
 from tests.sources import replicas
 

@@ -8,7 +8,8 @@ from etcloud.errors import EtcloudError
 from etcloud.sources.formats.tables.joining import check_position, placed
 from etcloud.sources.formats.tables.layouts import read_records
 from etcloud.sources.formats.tables.site_names import likeness
-from etcloud.sources.options import ReadOptions, VariableOptions
+from etcloud.sources.options import ReadOptions
+from etcloud.sources.variable_options import VariableOptions
 
 LISTED = ("land_cover", "aridity_index")
 
