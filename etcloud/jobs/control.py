@@ -10,9 +10,9 @@ from typing import Any
 
 from etcloud.errors import EtcloudError, warn
 from etcloud.jobs.running.status import CANCEL, LOG, STATUS, Status
+from etcloud.remote.retry import patiently
 from etcloud.store.folder import Folder
 from etcloud.store.lease import DEAD_SECONDS, Lease
-from etcloud.store.retry import patiently
 
 Place = str | os.PathLike[str]
 

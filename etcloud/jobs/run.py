@@ -20,7 +20,7 @@ from etcloud.jobs.running import driver
 from etcloud.jobs.running.journal import Journal
 from etcloud.jobs.running.status import Status
 from etcloud.jobs.spec.job import Job, load_job
-from etcloud.store.retry import patiently
+from etcloud.remote.retry import patiently
 from etcloud.store.stac import write_catalogue
 
 PATIENCE_SECONDS = 90

@@ -17,8 +17,8 @@ from dask.base import tokenize
 from numcodecs import blosc
 from numpy.typing import NDArray
 
+from etcloud.remote.retry import patience, patiently
 from etcloud.store.folder import Folder, StorageError
-from etcloud.store.retry import patience, patiently
 
 Region = Mapping[str, slice]
 """A block, as a slice for each dimension that it does not span."""

@@ -14,8 +14,8 @@ from fsspec.asyn import sync
 from fsspec.core import strip_protocol
 
 from etcloud.errors import EtcloudError
-from etcloud.s3 import CONNECTIONS, s3_client
-from etcloud.store.retry import patiently, retried
+from etcloud.remote.retry import patiently, retried
+from etcloud.remote.s3 import CONNECTIONS, s3_client
 
 DRAFT = re.compile(r"\.[0-9a-f]{8}\.partial$")
 """Ends the name of a local file while it is written."""

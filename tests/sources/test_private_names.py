@@ -53,4 +53,4 @@ def test_s3fs_has_a_coroutine_for_each_request(name):
 
 def test_s3fs_counts_its_retries_in_an_attribute():
     retries = getattr(s3fs.S3FileSystem, "retries", None)
-    assert isinstance(retries, int), gone("S3FileSystem.retries", "s3.py")
+    assert isinstance(retries, int), gone("S3FileSystem.retries", "remote/s3.py")

@@ -17,11 +17,11 @@ from etcloud.jobs.planning.earlier_stores import explaining_old_inputs
 from etcloud.jobs.planning.plan import Pass, whole_layout
 from etcloud.jobs.planning.targets import Kind
 from etcloud.jobs.running.marks import Mark
+from etcloud.remote.retry import patiently, retried
 from etcloud.sources import Source
 from etcloud.store.chunks import compact
 from etcloud.store.layout import Layout
 from etcloud.store.lease import Lease
-from etcloud.store.retry import patiently, retried
 from etcloud.store.store import Store
 from etcloud.variables import ranges
 from etcloud.variables.vocabulary import VARIABLES

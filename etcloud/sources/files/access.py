@@ -13,7 +13,7 @@ import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 from etcloud.errors import EtcloudError
-from etcloud.s3 import s3_client
+from etcloud.remote.s3 import s3_client
 from etcloud.sources.files.archives import Inside
 from etcloud.sources.formats.known import (
     ROOT_FILES,

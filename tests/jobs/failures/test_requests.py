@@ -8,9 +8,9 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.running.task import TileTask, make_tile
 from etcloud.jobs.spec.job import load_job
+from etcloud.remote.retry import patiently
 from etcloud.store.folder import Folder, StorageError
 from etcloud.store.lease import Lease
-from etcloud.store.retry import patiently
 from tests.failures import wait_until
 
 
