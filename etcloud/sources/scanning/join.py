@@ -13,13 +13,13 @@ from etcloud.sources.headers.checks import warn_of_unheeded
 from etcloud.sources.headers.variable_names import the_one, unread_fields
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import preset_of, wanted_variables
-from etcloud.sources.scanning.accumulation_checks import judge_conventions
+from etcloud.sources.scanning.checks.totals import judge_conventions
+from etcloud.sources.scanning.checks.values import check_values
 from etcloud.sources.scanning.mosaic import as_tiles, check_tiles, different_grids
 from etcloud.sources.scanning.scan import Piece, Scan, scan_files, scan_tables, shared
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scanning.sums import choose_parts, summed
 from etcloud.sources.scanning.timeline import Found, join_in_time, report_gaps
-from etcloud.sources.scanning.value_checks import check_values
 from etcloud.sources.space.dimensions import Layout
 from etcloud.variables.derived import explain_missing, ingredients
 

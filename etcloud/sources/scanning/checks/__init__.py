@@ -1,0 +1,1 @@
+"""Judging a source by a few of its values, before any heavy work."""
