@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from etcloud.errors import EtcloudError, collecting_warnings
-from etcloud.jobs.spec.secrets import redacted
+from etcloud.remote.secrets import redacted
 from etcloud.version import __version__
 
 Arguments = argparse.Namespace

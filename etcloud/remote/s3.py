@@ -1,38 +1,163 @@
-"""The S3 client, for sources and for stores. Credentials come from the AWS environment."""
+"""S3, through s3fs's connection. Its own methods would list, ask for sizes, and retry."""
 
 import hashlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+import aiohttp
 import fsspec
+from botocore import exceptions as boto
+from botocore.parsers import ResponseParserError
 
-CONNECTIONS = 16
-"""How many requests one client has under way at once."""
+from etcloud.remote.answers import (
+    CONNECTIONS,
+    Answer,
+    Refusal,
+    RemoteError,
+    Span,
+    Trouble,
+    failure,
+    plain_etag,
+    range_header,
+    whole_size,
+)
+from etcloud.remote.logins import Login, file_state
+from etcloud.remote.secrets import redacted
+
 _AWS_FILES = {"AWS_SHARED_CREDENTIALS_FILE": "credentials", "AWS_CONFIG_FILE": "config"}
+_BROKEN = (
+    *(boto.HTTPClientError, boto.ConnectionError, boto.IncompleteReadError, ResponseParserError),
+    *(boto.FlexibleChecksumError, aiohttp.ClientError, ConnectionError, TimeoutError),
+)
 
 
-def s3_client(*, caller_retries: bool, **server: Any) -> Any:
-    """An s3fs file system. Making one takes longer than reading a tile, so fsspec keeps it.
+class S3:
+    def __init__(self, login: Login) -> None:
+        self._login = login
+        _drop_clients_on_change(_aws_settings())
+        given = {
+            "anon": login.anonymous,
+            "endpoint_url": login.endpoint,
+            "profile": login.profile,
+            "requester_pays": login.requester_pays,
+        }
+        # Making one takes longer than reading a tile, so fsspec keeps it.
+        self.system = fsspec.filesystem(
+            "s3",
+            use_listings_cache=False,  # A cached listing hides new files.
+            config_kwargs={
+                "max_pool_connections": CONNECTIONS,
+                "retries": {"total_max_attempts": 1},
+            },
+            **{key: value for key, value in given.items() if value},
+        )
+        self.system.retries = 1
 
-    Args:
-        caller_retries: Turns off the libraries' retries, which would multiply with the caller's.
-        server: s3fs's `anon` and `endpoint_url`, where they are not those of the environment.
-    """
-    _drop_clients_on_change(_aws_settings())
-    config: dict[str, Any] = {"max_pool_connections": CONNECTIONS}
-    if caller_retries:
-        config["retries"] = {"total_max_attempts": 1}
-    client = fsspec.filesystem(
-        "s3",
-        use_listings_cache=False,  # A cached listing hides new files.
-        max_concurrency=1,  # With more, it asks for each object's size before reading it.
-        config_kwargs=config,
-        **server,
-    )
-    if caller_retries:
-        client.retries = 2
-    return client
+    async def get(self, url: str, span: Span | None = None) -> Answer:
+        part = {"Range": range_header(span)} if span else {}
+        try:
+            with self.translating():
+                response = await self._call("get_object", url, **part)
+                try:
+                    content = await response["Body"].read()
+                finally:
+                    response["Body"].close()
+        except _PastTheEnd:
+            return await self.head(url)
+        if span and "ContentRange" not in response:
+            content = content[slice(*span)]
+        return _answer(response, content)
+
+    async def head(self, url: str) -> Answer:
+        with self.translating():
+            return _answer(await self._call("head_object", url), b"")
+
+    async def names(self, folder: str, start: str = "", deep: bool = False) -> list[str]:
+        bucket, _, prefix = f"{folder}/".partition("://")[2].partition("/")
+        asked = {"Bucket": bucket, "Prefix": prefix + start} | ({} if deep else {"Delimiter": "/"})
+        keys = []
+        while True:
+            with self.translating():
+                page = await self.system._call_s3("list_objects_v2", **asked, **self.system.req_kw)
+            keys += [one["Key"] for one in page.get("Contents", ()) if one["Key"][-1] != "/"]
+            keys += [one["Prefix"] for one in page.get("CommonPrefixes", ())]
+            if not page.get("IsTruncated"):
+                return [key[len(prefix) :] for key in keys]
+            asked["ContinuationToken"] = page["NextContinuationToken"]
+
+    async def put(self, url: str, content: bytes, only_if_absent: bool = False) -> None:
+        condition = {"IfNoneMatch": "*"} if only_if_absent else {}
+        with self.translating():
+            await self._call("put_object", url, Body=content, **condition)
+
+    async def delete(self, url: str) -> None:
+        with self.translating():
+            await self._call("delete_object", url)
+
+    async def _call(self, method: str, url: str, **more: Any) -> Any:
+        bucket, key, version = self.system.split_path(url)
+        if not key:
+            raise FileNotFoundError(url)
+        more |= self.system.req_kw | ({"VersionId": version} if version else {})
+        return await self.system._call_s3(method, Bucket=bucket, Key=key, **more)
+
+    @contextmanager
+    def translating(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            # s3fs wraps what botocore raises.
+            is_wrapped = type(error).__module__ == "builtins" and error.__cause__ is not None
+            if (known := self._meaning(error.__cause__ if is_wrapped else error)) is None:
+                raise
+            raise known from None
+
+    def _meaning(self, error: BaseException | None) -> Exception | None:
+        text = redacted(str(error)).rstrip(".") or type(error).__name__
+        if isinstance(error, boto.ClientError):
+            about, code = error.response["ResponseMetadata"], error.response["Error"].get("Code")
+            if (status := about["HTTPStatusCode"]) == 416:
+                return _PastTheEnd()
+            if status == 400 and code == "400":  # An answer to HEAD has no body to say why.
+                return Refusal("the request is refused (HTTP 400)", self._advice, status)
+            return failure(status, about.get("HTTPHeaders", {}), code or "", self._advice)
+        if isinstance(error, boto.ProfileNotFound):
+            return Refusal(text, "Add it to ~/.aws/credentials, on the workers too, or correct it.")
+        if isinstance(error, boto.SSLError):
+            return RemoteError(text, "Check the address, and AWS_CA_BUNDLE.")
+        if isinstance(error, boto.EndpointConnectionError | boto.ConnectTimeoutError):
+            return Trouble(text, is_unreachable=True)
+        if isinstance(error, _BROKEN):
+            return Trouble(text)
+        if any(word in type(error).__name__ for word in ("Credential", "SSO", "Token")):
+            return Refusal(f"access is denied ({text})", self._advice)
+        return None
+
+    @property
+    def _advice(self) -> str:
+        if self._login.anonymous:
+            return "No keys were sent, because of `anonymous`. If the bucket needs keys, omit that."
+        keys = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or your AWS profile,"
+        if self._login.profile:
+            keys = f"the keys of the AWS profile {self._login.profile!r}"
+        return (
+            f"Check that {keys} are still valid and have that right. "
+            "A source may need `anonymous`, `profile` or `requester_pays`."
+        )
+
+
+class _PastTheEnd(Exception):
+    """The range starts where the object has ended."""
+
+
+def _answer(response: dict[str, Any], content: bytes) -> Answer:
+    headers = response["ResponseMetadata"]["HTTPHeaders"]
+    tag = plain_etag(headers) or headers.get("last-modified", "")
+    size = whole_size({k: v for k, v in headers.items() if k != "content-encoding"})
+    return Answer(content, size, tag)
 
 
 @lru_cache(maxsize=1)
@@ -43,10 +168,6 @@ def _drop_clients_on_change(settings: bytes) -> None:
 
 def _aws_settings() -> bytes:
     """Changes when a user changes credentials."""
-    paths = [
-        os.path.expanduser(os.environ.get(variable, f"~/.aws/{name}"))
-        for variable, name in _AWS_FILES.items()
-    ]
+    files = [file_state(os.environ.get(key, f"~/.aws/{name}")) for key, name in _AWS_FILES.items()]
     variables = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
-    changed = [os.stat(path).st_mtime_ns if os.path.isfile(path) else 0 for path in paths]
-    return hashlib.sha256(repr((variables, changed)).encode()).digest()
+    return hashlib.sha256(repr((variables, files)).encode()).digest()

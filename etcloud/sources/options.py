@@ -1,13 +1,27 @@
 """What a user may say about a source, in a job file or to `read`."""
 
 import os
-from typing import Annotated, Any, Literal
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
+from etcloud.remote.logins import Login, check_token_name, origin
+from etcloud.remote.secrets import UrlLogin, take_login
 from etcloud.sources.variable_options import VariableOptions
 
 Frequency = Literal["daily", "monthly", "native"]
+
+ACCESS_KEYS = tuple(field.name for field in fields(Login))
+"""The keys that only say how to reach the files, and so change no result."""
 
 
 class ReadOptions(BaseModel):
@@ -56,10 +70,29 @@ class ReadOptions(BaseModel):
         "UTC, or with `solar` by the sun's at each longitude.",
     )
     anonymous: bool = Field(
-        default=False, description="Read a public S3 bucket without credentials."
+        default=False, description="Send no login, as for a public bucket on S3, Google or Azure."
     )
     endpoint: str | None = Field(
-        default=None, description="The address of the S3 server, if it is not the environment's."
+        default=None, description="The address of the bucket's server, if it is not the usual one."
+    )
+    profile: str | None = Field(
+        default=None, min_length=1, description="The AWS profile whose keys open this source."
+    )
+    requester_pays: bool = Field(
+        default=False, description="Agree to pay for the requests to a bucket on S3 or Google."
+    )
+    account: str | None = Field(
+        default=None, pattern=r"^[a-z0-9]{3,24}$", description="The Azure storage account."
+    )
+    token_env: Annotated[str, AfterValidator(check_token_name)] | None = Field(
+        default=None,
+        description="The name of the environment variable that holds a Bearer token or an Azure "
+        "SAS token, such as EDH_TOKEN. It must have _TOKEN or _SAS in it.",
+    )
+    token_user: str | None = Field(
+        default=None,
+        pattern=r"^[^:]+$",
+        description="Send the token as this user's password. Earth Data Hub's user is `edh`.",
     )
     site: str | None = Field(
         default=None,
@@ -88,6 +121,7 @@ class ReadOptions(BaseModel):
     )
 
     _preset: Any = PrivateAttr(default=None)
+    _url_logins: dict[str, list[UrlLogin]] = PrivateAttr(default_factory=dict)
 
     @field_validator("path", "product", "sites", mode="before")
     @classmethod
@@ -95,6 +129,45 @@ class ReadOptions(BaseModel):
         if isinstance(path, list | tuple):
             return [cls._paths_as_text(one) for one in path]
         return os.fspath(path) if isinstance(path, os.PathLike) else path
+
+    @model_validator(mode="after")
+    def _without_secrets(self) -> Self:
+        """A login is taken out of a URL at once, so that no message, name or task has it."""
+
+        def cleaned(key: str, url: str) -> str:
+            url, login = take_login(url)
+            if login is not None:
+                self._url_logins.setdefault(key, []).append(login)
+            return url
+
+        paths = [cleaned("path", path) for path in self.patterns]
+        self.__dict__["path"] = paths[0] if isinstance(self.path, str) else paths
+        self.__dict__["sites"] = self.sites and cleaned("sites", self.sites)
+        return self
+
+    @model_validator(mode="after")
+    def _one_login(self) -> Self:
+        given = [key for key in ("profile", "requester_pays", "token_env") if getattr(self, key)]
+        if self.anonymous and given:
+            raise ValueError(f"`anonymous` sends no login, but `{given[0]}` needs one. Keep one")
+        if self.token_user and not self.token_env:
+            raise ValueError("`token_user` needs `token_env`, which names the token's variable")
+        if self.token_env:
+            servers = {origin(path) for path in self.patterns if "://" in path}
+            if any(scheme.startswith("s3") for scheme, _ in servers):
+                raise ValueError("S3 takes no token. Write `profile` in place of `token_env`")
+            if len(servers) > 1:
+                raise ValueError("a token goes to one server, but `path` has several. Split it")
+        return self
+
+    @property
+    def login(self) -> Login:
+        return Login(**{key: getattr(self, key) for key in ACCESS_KEYS})
+
+    @property
+    def keys_with_credentials(self) -> list[str]:
+        """The keys whose URLs were given with a password or a signature."""
+        return list(self._url_logins)
 
     @property
     def patterns(self) -> list[str]:

@@ -1,21 +1,19 @@
 """Bytes under a URL, on a local disk or in a bucket."""
 
-import asyncio
 import os
 import re
 import uuid
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-from fsspec.asyn import sync
-from fsspec.core import strip_protocol
+from typing import cast
 
 from etcloud.errors import EtcloudError
-from etcloud.remote.retry import patiently, retried
-from etcloud.remote.s3 import CONNECTIONS, s3_client
+from etcloud.remote.answers import Bucket, RemoteError
+from etcloud.remote.clients import BUCKET_SCHEMES, ask, ask_each, client_for, or_none, scheme_of
+from etcloud.remote.logins import Login
+from etcloud.remote.secrets import has_credentials, redacted
 
 DRAFT = re.compile(r"\.[0-9a-f]{8}\.partial$")
 """Ends the name of a local file while it is written."""
@@ -35,6 +33,10 @@ class Folder:
     def of(cls, place: str | os.PathLike[str]) -> "Folder":
         """From a path or URL as a user gives it."""
         url = os.fspath(place).removeprefix("file://")
+        if has_credentials(url):
+            raise EtcloudError(
+                "the URL of an output may hold no credential. Give it through the environment."
+            )
         return cls(url.rstrip("/") if "://" in url else os.path.abspath(os.path.expanduser(url)))
 
     def __truediv__(self, name: str) -> "Folder":
@@ -45,10 +47,12 @@ class Folder:
         return "://" not in self.url
 
     @property
-    def _remote(self) -> Any:
-        if not self.url.startswith("s3://"):
-            raise ValueError("only folders and s3:// URLs can hold stores")
-        return s3_client(caller_retries=True)
+    def _bucket(self) -> Bucket:
+        if scheme_of(self.url) not in BUCKET_SCHEMES:
+            raise EtcloudError(
+                f"{self.url} cannot hold stores. Give a folder, or an s3://, gs:// or az:// URL."
+            )
+        return cast(Bucket, client_for(self.url, Login()))
 
     def read(self, key: str) -> bytes | None:
         return self.read_many([key])[0]
@@ -58,40 +62,9 @@ class Folder:
         with self._explaining("read"):
             if self.is_local:
                 return [_read_file(f"{self.url}/{key}") for key in keys]
-            found = self._for_each(keys, self._fetch)
-            return [found[key] for key in keys]
-
-    async def _fetch(self, system: Any, key: str) -> bytes | None:
-        with suppress(FileNotFoundError):
-            return bytes(await system._cat_file(f"{self.url}/{key}"))
-        return None
-
-    def _for_each(
-        self,
-        keys: Sequence[str],
-        request: Callable[[Any, str], Awaitable[Any]],
-        check: Callable[[], None] = lambda: None,
-    ) -> dict[str, Any]:
-        """Retries only what failed: on a busy server a large batch would never succeed as one."""
-        system, answers = self._remote, {}
-
-        async def lane(waiting: Iterator[str]) -> None:
-            for key in waiting:
-                answers[key] = await request(system, key)
-
-        async def lanes() -> list[Any]:
-            waiting = (key for key in keys if key not in answers)
-            running = [lane(waiting) for _ in keys[:CONNECTIONS]]
-            return await asyncio.gather(*running, return_exceptions=True)
-
-        def attempt() -> None:
-            with patiently(0):
-                check()
-            for error in filter(None, sync(system.loop, lanes)):
-                raise error
-
-        retried(attempt)
-        return answers
+            bucket = self._bucket
+            found = ask_each(lambda key: or_none(bucket.get(f"{self.url}/{key}")), keys)
+            return [None if (one := found[key]) is None else one.content for key in keys]
 
     def write(
         self, contents: Mapping[str, bytes], check: Callable[[], None] = lambda: None
@@ -105,11 +78,8 @@ class Folder:
                 for key, content in contents.items():
                     _write_file(Path(self.url, key), content)
             elif contents:
-                self._for_each(
-                    list(contents),
-                    lambda system, key: system._pipe_file(f"{self.url}/{key}", contents[key]),
-                    check,
-                )
+                put = self._bucket.put
+                ask_each(lambda key: put(f"{self.url}/{key}", contents[key]), [*contents], check)
 
     def create(self, key: str, content: bytes) -> bool:
         """Write a key unless it exists. Of several who try at once, one succeeds."""
@@ -118,8 +88,8 @@ class Folder:
             if self.is_local:
                 return _create_file(Path(url), content)
             try:
-                retried(lambda: self._remote.pipe_file(url, content, mode="create"))
-            except OSError:
+                ask(self._bucket.put, url, content, True)
+            except (FileExistsError, RemoteError):
                 if (found := self.read(key)) is None:
                     raise
                 return found == content  # A request may succeed, and its answer be lost.
@@ -132,10 +102,8 @@ class Folder:
                 folders = os.walk(self.url, onerror=_raise_unless_absent)
                 paths = (os.path.join(at, name) for at, _, names in folders for name in names)
                 return [path[len(self.url) + 1 :].replace(os.sep, "/") for path in paths]
-            client, root = self._remote, strip_protocol(self.url)
             with suppress(FileNotFoundError):
-                found = [path[len(root) + 1 :] for path in retried(lambda: client.find(root))]
-                return [key for key in found if key and not key.endswith("/")]
+                return sorted(ask(self._bucket.names, self.url, "", True))
             return []
 
     def children(self) -> list[str]:
@@ -143,16 +111,15 @@ class Folder:
         with self._explaining("list"), suppress(FileNotFoundError, NotADirectoryError):
             if self.is_local:
                 return sorted(os.listdir(self.url))
-            paths = retried(lambda: self._remote.ls(self.url, detail=False))
-            return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+            return sorted({name.rstrip("/") for name in ask(self._bucket.names, self.url)})
         return []
 
     def delete(self, keys: Sequence[str]) -> None:
         """Delete these keys, and the folders that are left empty, this one included."""
         with self._explaining("delete from"):
             if not self.is_local:
-                # One by one, because s3fs does not report the keys that a bulk request has left.
-                self._for_each(keys, self._remove)
+                delete = self._bucket.delete
+                ask_each(lambda key: or_none(delete(f"{self.url}/{key}")), keys)
                 return
             for key in keys:
                 Path(self.url, key).unlink(missing_ok=True)
@@ -160,10 +127,6 @@ class Folder:
             for parent in sorted(parents, reverse=True):
                 with suppress(OSError):
                     Path(self.url, parent).rmdir()
-
-    async def _remove(self, system: Any, key: str) -> None:
-        with suppress(FileNotFoundError):
-            await system._rm_file(f"{self.url}/{key}")
 
     def check_writable(self) -> None:
         key = f".etcloud-probe-{uuid.uuid4().hex}"
@@ -188,15 +151,11 @@ class Folder:
             return f"{cause}. Correct that, or choose another output, and run the job again."
         if isinstance(error, FileNotFoundError):
             return "the bucket does not exist. Create it, or correct the output's name."
-        if isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
-            return (
-                f"access is denied ({str(error).rstrip('.')}). Check that AWS_ACCESS_KEY_ID and "
-                "AWS_SECRET_ACCESS_KEY, or your AWS profile, may read and write there."
-            )
-        return (
-            f"{str(error).rstrip('.') or type(error).__name__}. "
-            "Check the server and AWS_ENDPOINT_URL, then run the job again."
-        )
+        cause = redacted(str(error)).rstrip(".") or type(error).__name__
+        if isinstance(error, RemoteError) and error.cure:
+            return f"{cause}. {error.cure}"
+        address = "AWS_ENDPOINT_URL" if self.url.startswith("s3") else "its address"
+        return f"{cause}. Check the server and {address}, then run the job again."
 
 
 def _read_file(path: str) -> bytes | None:

@@ -19,7 +19,8 @@ from etcloud.jobs.clusters import malloc
 from etcloud.jobs.clusters.client import open_client
 from etcloud.jobs.clusters.preflight import check_cluster
 from etcloud.jobs.spec.job import Job
-from etcloud.jobs.spec.secrets import check_options, has_credentials, redacted
+from etcloud.jobs.spec.secrets import check_options
+from etcloud.remote.secrets import has_credentials, redacted
 
 DRIVER = "etcloud-driver"
 """The key of the task that runs a detached job."""

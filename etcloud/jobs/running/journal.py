@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 
 from etcloud.errors import EtcloudError
 from etcloud.jobs.running.status import CANCEL, LOG, STATUS, Status, now
-from etcloud.jobs.spec.secrets import redacted
 from etcloud.remote.retry import patiently
+from etcloud.remote.secrets import redacted
 from etcloud.store.folder import Folder, StorageError
 from etcloud.store.lease import BEAT_SECONDS, Lease
 from etcloud.version import __version__

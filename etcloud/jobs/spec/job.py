@@ -20,9 +20,9 @@ from pydantic import (
 )
 
 from etcloud.errors import EtcloudError, suggest
-from etcloud.jobs.spec.secrets import has_credentials
 from etcloud.jobs.spec.step_schema import StepEntry, entry_model
 from etcloud.jobs.steps import STEPS
+from etcloud.remote.secrets import has_credentials
 from etcloud.sources import ReadOptions
 from etcloud.sources.presets import is_preset_file
 from etcloud.validation import Problem, explain
@@ -35,6 +35,10 @@ MOST_CELLS = 2_000_000_000
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 # Storage only: fsspec also has schemes that render templates, or start programs.
 _SOURCE_SCHEMES = ("file", "s3", "s3a", "http", "https", "ftp", "gs", "gcs", "az", "abfs", "memory")
+_SOURCE_LOGINS = (
+    ": name a token's variable with `token_env` (and its user with `token_user`), "
+    "name AWS keys with `profile`, or put a password in ~/.netrc"
+)
 
 
 def _name(name: str) -> str:
@@ -158,12 +162,16 @@ class Job(BaseModel):
                 if len(set(inputs)) < len(inputs):
                     raise ValueError(f"{place}: a name is listed twice. Keep one")
         self.step_order()
+        exposed = [place for place, path in self.paths() if has_credentials(path)]
+        for name, source in self.sources.items():
+            exposed += [f"sources.{name}.{key}" for key in source.keys_with_credentials]
+        if exposed:
+            cure = _SOURCE_LOGINS if exposed[0].startswith("sources.") else ""
+            raise ValueError(
+                f"{exposed[0]}: this URL holds a credential, which would end up in tasks and logs. "
+                f"Leave it out, and give credentials through the environment{cure}"
+            )
         for place, path in self.paths():
-            if has_credentials(path):
-                raise ValueError(
-                    f"{place}: this URL holds a credential, which would end up in tasks and logs. "
-                    "Leave it out, and give credentials through the environment"
-                )
             schemes = ("file", "s3") if place == "output" else _SOURCE_SCHEMES
             if "::" in path or ("://" in path and path.partition("://")[0] not in schemes):
                 raise ValueError(f"{place}: give a path, or a URL of: {', '.join(schemes)}")

@@ -1,11 +1,11 @@
 """Finding a source's files on disk or by URL, and getting at their bytes."""
 
 import hashlib
-import io
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import fsspec
@@ -13,8 +13,14 @@ import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 from etcloud.errors import EtcloudError
-from etcloud.remote.s3 import s3_client
+from etcloud.remote.answers import Answer, Client, Refusal, RemoteError
+from etcloud.remote.clients import WEB_SCHEMES, ask, below, client_for, matching, scheme_of
+from etcloud.remote.logins import origin
+from etcloud.remote.secrets import redacted
+from etcloud.remote.stream import open_stream
+from etcloud.remote.zarr_store import TaggedStore
 from etcloud.sources.files.archives import Inside
+from etcloud.sources.files.former_versions import former_version, version_from
 from etcloud.sources.formats.known import (
     ROOT_FILES,
     START_BYTES,
@@ -25,7 +31,8 @@ from etcloud.sources.formats.known import (
 )
 from etcloud.sources.options import ReadOptions
 
-_VERSION_KEYS = ("size", "mtime", "ETag", "etag", "LastModified", "Last-Modified", "updated")
+# Consolidated metadata comes before the plain group, since it spares a listing.
+_ROOTS = sorted(ROOT_FILES, key=lambda name: name == ".zgroup")
 
 
 @dataclass(frozen=True)
@@ -34,12 +41,16 @@ class File:
     format: Format
     nbytes: int
     version: str
-    """Changes when the file does, but not when its folder is moved."""
+    """Changes when the file does, but not when it is moved. A Zarr store's is empty."""
     members: tuple[str, ...] = ()
     """The URLs of a source's tables, which count as one file: each may hold other sites."""
     archive: str = ""
     """The URL of the ZIP or gzip that it lies in, if any; `inside` is the way from there."""
     inside: Inside = ()
+    root: str = ""
+    """The document by which a folder was known as a Zarr store, such as "zarr.json"."""
+    is_versioned: bool = True
+    """False if its server gives no tag, so that `version` may miss a change."""
 
 
 @contextmanager
@@ -53,21 +64,20 @@ def blaming(url: str) -> Iterator[None]:
         raise EtcloudError(f"{url}: {error}") from error
     except (MemoryError, Warning):
         raise
+    except RemoteError as error:
+        cure = error.cure or "Check the address, or try again later."
+        raise EtcloudError(f"{url} cannot be read: {error}. {cure}") from error
     except FileNotFoundError as error:
         raise EtcloudError(f"{url} does not exist. Check the path.") from error
     except Exception as error:
         raise EtcloudError(
-            f"{url} cannot be read ({type(error).__name__}: {error}). "
+            f"{url} cannot be read ({type(error).__name__}: {redacted(str(error))}). "
             "Check that you may read it and that it is whole; if it is not, fetch it again."
         ) from error
 
 
-def _protocol(url: str) -> str:
-    return fsspec.core.split_protocol(url)[0] or "file"
-
-
 def is_on_web(url: str) -> bool:
-    return _protocol(url).startswith("http")
+    return scheme_of(url) in WEB_SCHEMES
 
 
 def store_on(system: Any, path: str) -> Any:
@@ -77,92 +87,165 @@ def store_on(system: Any, path: str) -> Any:
 
 
 class Storage:
+    """One source's way to its files, with the credentials of this moment."""
+
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._systems: dict[str, Any] = {}
+        self._clients: dict[tuple[str, str], Client] = {}
 
-    def _locate(self, url: str) -> tuple[Any, str]:
-        protocol, options = _protocol(url), self._options
-        if protocol not in self._systems:
-            self._systems[protocol] = (
-                s3_client(
-                    caller_retries=False, anon=options.anonymous, endpoint_url=options.endpoint
-                )
-                if protocol in ("s3", "s3a")
-                else fsspec.filesystem(protocol)
-            )
-        return self._systems[protocol], fsspec.core.strip_protocol(url)
+    def _client(self, url: str) -> Client:
+        server = ("file", "") if _is_local(url) else origin(url)
+        if server not in self._clients:
+            login = self._options.login
+            # A table of sites may lie on another host, for which the token is not meant.
+            if login.token_env and server not in map(origin, self._options.patterns):
+                login = replace(login, token_env=None)
+            self._clients[server] = client_for(url, login)
+        return self._clients[server]
 
     def find(self) -> list[str]:
         """The URLs, or absolute paths, that the source's patterns match."""
         urls: list[str] = []
         for pattern in self._options.patterns:
             with blaming(pattern):
-                system, path = self._locate(pattern)
-                wildcards = "*" if is_on_web(pattern) else "*?["
-                literal = not set(wildcards) & set(path) or system.exists(path)
-                paths = [path] if literal else sorted(system.glob(path))
-            if not paths:
+                found = _on_disk(pattern) if _is_local(pattern) else self._matching(pattern)
+            if not found:
                 raise EtcloudError(f"No file matches {pattern}. Check the folder and the pattern.")
-            local = _protocol(pattern) in ("file", "local")
-            urls += paths if local else map(system.unstrip_protocol, paths)
+            urls += found
         if not urls:
             raise EtcloudError("path is an empty list. Name at least one file.")
         return list(dict.fromkeys(url.rstrip("/") for url in urls))
 
+    def _matching(self, pattern: str) -> list[str]:
+        if not set("*" if is_on_web(pattern) else "*?[") & set(pattern):
+            return [pattern]
+        if "*" not in pattern:  # The name itself may have a bracket in it.
+            with suppress(FileNotFoundError, Refusal):
+                ask(self._client(pattern).head, pattern)
+                return [pattern]
+            if self._as_store(pattern, []):
+                return [pattern]
+        return matching(self._client(pattern), pattern)
+
     def identify(self, url: str) -> File:
-        system, path = self._locate(url)
-        web = is_on_web(url)
-        # A web server has no folders, so there a store is known by its root document alone.
-        if web or (info := system.info(path))["type"] == "directory":
-            roots = (f"{path}/{root}" for root in ROOT_FILES if "?" not in path or not web)
-            if root := next(filter(system.exists, roots), None):
-                found = {root: system.info(root)} if web else system.find(path, detail=True)
-                return _described(url, ROOT_FILES[root.rpartition("/")[2]], path, found)
-            if not web:
-                raise EtcloudError(
-                    f"{url} is a folder, but not a finished Zarr store. "
-                    f"For the files in it, write {url}/*.nc."
-                )
-            info = system.info(path)
-        with system.open(path, "rb", cache_type="none") as stream:
-            format = format_of(start := stream.read(START_BYTES))
-            if not (format or web):
-                format = format_further_on(stream, info.get("size") or 0)
-        if format is None:
-            raise unknown(url, start)
-        return _described(url, format, path, {path: info})
+        """Nothing is listed, except a folder that has turned out to be no store."""
+        if _is_local(url):
+            return _identify_on_disk(url)
+        name, refusals = _name(url), list[Refusal]()
+        # The name only says what to try first.
+        is_like_file = ".zarr" not in name and re.search(r"\.[A-Za-z]\w{1,4}$|\?", url)
+        if not is_like_file and (store := self._as_store(url, refusals)):
+            return store
+        start = None
+        try:
+            start = ask(self._client(url).get, url, (0, START_BYTES))
+        except FileNotFoundError:
+            pass
+        except Refusal as refusal:
+            if refusal.status != 403:
+                raise
+            refusals.insert(0, refusal)
+        if start and (format := self._format(url, start)):
+            version = hashlib.sha256(repr((name, start.size, start.tag)).encode()).hexdigest()
+            return File(url, format, start.size or 0, version, is_versioned=bool(start.tag))
+        if is_like_file and (store := self._as_store(url, refusals)):
+            return store
+        if start:
+            raise unknown(url, start.content)
+        raise self._not_found(url, refusals)
+
+    def _format(self, url: str, start: Answer) -> Format | None:
+        if (format := format_of(start.content)) or is_on_web(url):
+            return format
+        with open_stream(self._client(url), url) as stream:
+            return format_further_on(stream, start.size or 0)
+
+    def _as_store(self, url: str, refusals: list[Refusal]) -> File | None:
+        """Where listing is forbidden, S3 answers 403 for a document that does not exist."""
+        for root in _ROOTS:
+            try:
+                start = ask(self._client(url).get, below(url, root), (0, START_BYTES))
+            except FileNotFoundError:
+                continue
+            except Refusal as refusal:
+                if refusal.status != 403:
+                    raise
+                refusals.append(refusal)
+            except RemoteError as error:
+                if error.__cause__:  # It was retried in vain. Other errors are about the name.
+                    raise
+            else:
+                # Some servers answer every address with a page, or with the file before the slash.
+                if start.content.lstrip().startswith(b"{"):
+                    return File(url, ROOT_FILES[root], 0, "", root=root)
+        return None
+
+    def _not_found(self, url: str, refusals: list[Refusal]) -> Exception:
+        if refusals:
+            hint = " Check the path too: some servers answer so for a name that does not exist."
+            return Refusal(str(refusals[0]), refusals[0].cure + hint, 403)
+        with suppress(FileNotFoundError, Refusal):
+            if not is_on_web(url) and ask(self._client(url).names, url):
+                return _no_store(url)
+        return FileNotFoundError(url)
+
+    def former_version(self, url: str) -> str:
+        """As the first release made it. For that, all of a Zarr store is listed."""
+        with blaming(url):
+            return former_version(self._client(url), url)
 
     def target(self, url: str, stack: ExitStack) -> Any:
         """The path of a local file, or else a stream."""
-        if _protocol(url) == "file":
-            return url
-        system, path = self._locate(url)
-        if is_on_web(url):
-            try:
-                with system.open(path, cache_type="none") as probe:
-                    probe.seek(1)
-                    probe.read(1)
-            except ValueError:  # the server sends whole files only
-                return io.BytesIO(system.cat_file(path))
-        # HDF5 hops between its index and its data, which defeats the default read-ahead.
-        return stack.enter_context(system.open(path, cache_type="blockcache", block_size=2**21))
+        return url if _is_local(url) else stack.enter_context(open_stream(self._client(url), url))
 
-    def store(self, url: str) -> Any:
-        if _protocol(url) == "file":
-            return zarr.storage.LocalStore(url, read_only=True)
-        return store_on(*self._locate(url))
+    def store(self, url: str) -> TaggedStore:
+        return TaggedStore(self._client(url), _path(url))
+
+    def tags(self, url: str, keys: Iterable[str]) -> dict[str, str]:
+        """The tags of a Zarr store's keys, as its `store` would note them. No value is fetched."""
+        with blaming(url):
+            return self.store(url).present_tags(list(keys))
 
     def whole(self, url: str) -> bytes:
-        system, path = self._locate(url)
-        return system.cat_file(path)
+        if _is_local(url):
+            return fsspec.filesystem("file").cat_file(url)
+        return ask(self._client(url).get, url).content
 
 
-def _described(url: str, format: Format, path: str, found: dict[str, dict[str, Any]]) -> File:
-    facts = [
-        (key.removeprefix(path), [str(info.get(fact)) for fact in _VERSION_KEYS])
-        for key, info in sorted(found.items())
-    ]
-    version = hashlib.sha256(repr((os.path.basename(path.partition("?")[0]), facts)).encode())
-    nbytes = sum(info.get("size") or 0 for info in found.values())
-    return File(url, format, nbytes, version.hexdigest())
+def _is_local(url: str) -> bool:
+    return scheme_of(url) == "file"
+
+
+def _path(url: str) -> str:
+    return fsspec.core.strip_protocol(url) if _is_local(url) else url
+
+
+def _name(url: str) -> str:
+    return url.partition("?")[0].rpartition("/")[2]
+
+
+def _on_disk(pattern: str) -> list[str]:
+    path = _path(pattern)
+    is_literal = not set("*?[") & set(path) or os.path.exists(path)
+    return [path] if is_literal else sorted(fsspec.filesystem("file").glob(path))
+
+
+def _identify_on_disk(url: str) -> File:
+    info = fsspec.filesystem("file").info(path := _path(url))
+    if info["type"] == "directory":
+        for root in _ROOTS:
+            if os.path.exists(f"{path}/{root}"):
+                return File(url, ROOT_FILES[root], 0, "", root=root)
+        raise _no_store(url)
+    with open(path, "rb") as stream:
+        start = stream.read(START_BYTES)
+        format = format_of(start) or format_further_on(stream, info["size"])
+    if format is None:
+        raise unknown(url, start)
+    return File(url, format, info["size"], version_from(path, {path: info}))
+
+
+def _no_store(url: str) -> EtcloudError:
+    return EtcloudError(
+        f"{url} is a folder, but not a finished Zarr store. For the files in it, write {url}/*.nc."
+    )

@@ -30,7 +30,7 @@ def test_a_server_that_stops_answering(job, proxy, reaching):
     folder, contents = Folder(job["output"]), dict.fromkeys(map(str, range(200)), b"x")
     with reaching({"AWS_ENDPOINT_URL": proxy.url}, timeout=0.3):
         proxy.set("stall")
-        with pytest.raises(StorageError, match=r"cannot write to .*[Tt]imeout"):
+        with patiently(0), pytest.raises(StorageError, match=r"cannot write to .*[Tt]imeout"):
             folder.write(contents)
         assert proxy.spoilt < 50  # It does not sit out a timeout for each key.
         proxy.set("stall", 1)
@@ -45,7 +45,7 @@ def test_an_error_is_never_taken_for_absence(job, proxy, fault):
     folder.write({"key": b"x"})
     proxy.set(fault)
     for ask in (folder.listing, folder.children, lambda: folder.read("key")):
-        with pytest.raises(StorageError):
+        with patiently(0.3), pytest.raises(StorageError):
             ask()
 
 

@@ -85,6 +85,6 @@ def test_changed_credentials_take_effect(s3, files, monkeypatch):
     s3fs.S3FileSystem().put(str(files[0] / "air.grib"), url)
     with monkeypatch.context() as patch:
         patch.setenv("AWS_SECRET_ACCESS_KEY", "wrong")
-        with pytest.raises(EtcloudError, match="cannot be read"):
+        with pytest.raises(EtcloudError, match="access is denied"):
             read(url, variables=AIR)
     assert read(url, variables=AIR).air_temperature.count() > 0
