@@ -16,8 +16,9 @@ from rich.progress import (
 )
 from rich.table import Table
 
-from etcloud.jobs.planning.plan import Pass, Plan
+from etcloud.jobs.planning.plan import Pass, Plan, cuts_of
 from etcloud.sources import Source
+from etcloud.sources.staging.cuts import ABOUT_ONCE
 
 
 def console(stderr: bool = False) -> Console:
@@ -34,7 +35,7 @@ def print_plan(plan: Plan) -> None:
         if isinstance(source := planned.target.maker, Source):
             count = len(source.urls)
             files = source.urls[0] + (f" and {count - 1:,} more" if count > 1 else "")
-            out.print(f"  {planned.target.name}: {files} ({format_bytes(source.nbytes)})")
+            out.print(f"  {planned.target.name}: {files} ({_cost(planned, source)})")
     out.print(f"Writes to {plan.output.url}", style="bold")
     for planned in plan.passes:
         target = planned.target
@@ -60,6 +61,21 @@ def print_plan(plan: Plan) -> None:
             out.print(f"warning: {planned.target.name}: {warning}", style="yellow")
     for warning in plan.outdated:
         out.print(f"warning: {warning}", style="yellow")
+
+
+def _cost(planned: Pass, source: Source) -> str:
+    """The size of its files, and of the chunks that it needs of Zarr stores."""
+    parts = [format_bytes(source.nbytes)] if source.nbytes else []
+    if found := source.chunk_reads(cuts_of(planned.layout.tile, planned.layout.sizes)):
+        chunks, reads = sum(spans.chunks for spans, _ in found), sum(n for _, n in found)
+        size = format_bytes(4 * sum(spans.chunks * spans.chunk_values for spans, _ in found))
+        parts.append(f"{chunks:,} chunk{'s' * (chunks != 1)}, {size} as float32")
+        if reads > ABOUT_ONCE * chunks:
+            parts.append(
+                f"each is read about {reads / chunks:.1f} times, and less often with a larger "
+                "`tile_memory`"
+            )
+    return "; ".join(parts) or "no values in this period"
 
 
 def _state(planned: Pass) -> str:

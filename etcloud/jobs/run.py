@@ -107,7 +107,7 @@ def _carry_out(
 ) -> Plan:
     threads, memory = local.capacity(client, workers)
     with driver.explaining_losses():
-        sources = resolve_sources(job, local.mapper(client))
+        sources = resolve_sources(job, local.mapper(client), "run", overwrite)
     plan = make_plan(job, threads, memory, sources, overwrite)
     driver.refuse_changes(plan, overwrite)
     if _is_complete(job, plan):

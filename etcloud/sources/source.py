@@ -1,9 +1,10 @@
 """A source, and its views on another grid and time axis."""
 
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 import dask.array
@@ -13,20 +14,28 @@ from numpy.typing import NDArray
 
 from etcloud.errors import check_choice
 from etcloud.sources.files.access import File, blaming
+from etcloud.sources.files.names import base_name
 from etcloud.sources.files.opening import Files
 from etcloud.sources.headers.variable_names import unread_fields
 from etcloud.sources.options import Frequency, ReadOptions
 from etcloud.sources.presets import preset_of, with_preset
 from etcloud.sources.scanning.join import find_series
 from etcloud.sources.scanning.series import Series
+from etcloud.sources.scope import Box, Scope
+from etcloud.sources.space.dimensions import Space
 from etcloud.sources.space.grid import Grid
+from etcloud.sources.staging.cuts import ChunkSpans, Cuts
 from etcloud.sources.staging.dataset import as_dataset
+from etcloud.sources.staging.fingerprint import fingerprint_of
 from etcloud.sources.staging.regridding import Regridding, space_of
 from etcloud.sources.staging.time_coordinate import time_edges
 from etcloud.sources.staging.time_steps import Retiming, check_clock
-from etcloud.sources.staging.values import check_map, values_of, working_bytes
+from etcloud.sources.staging.values import check_map, held_for_each_value, values_of, working_bytes
 from etcloud.sources.time.calendars import DAY_SECONDS
 from etcloud.sources.time.intervals import MONTH_SECONDS
+from etcloud.variables.derived import ingredients
+
+_LONG_CHUNK_STEPS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +44,6 @@ class Source:
 
     options: ReadOptions
     series: tuple[Series, ...]
-    fingerprint: str
     edges: NDArray | None = None
     """Of the view's time steps, in seconds; None if all is static."""
     frequency: Frequency = "native"
@@ -46,7 +54,16 @@ class Source:
 
     @property
     def grid(self) -> Grid | None:
-        return self.target or self.own_grid
+        return self.space.grid
+
+    @property
+    def space(self) -> Space:
+        return self.regridding.space(space_of(self.series))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes when the files that it needs do, or their preset."""
+        return fingerprint_of(self._fields, self.regridding, self.options)
 
     @property
     def own_grid(self) -> Grid | None:
@@ -60,14 +77,22 @@ class Source:
     @property
     def precedence(self) -> list[list[str]]:
         """The order of a field's files, where it matters and is not that of their paths."""
-        return [order for one in self._fields if (order := one.precedence)]
+        orders = (one.precedence for one in self._fields)
+        return [[file.version or base_name(file.url) for file in own] for own in orders if own]
 
     @property
     def urls(self) -> list[str]:
         return [url for file in self._files for url in file.members or [file.url]]
 
     @property
+    def remote_stores(self) -> list[str]:
+        """The Zarr stores on servers among its files."""
+        pieces = (piece for one in self._fields for piece in one.pieces)
+        return list(dict.fromkeys(piece.file.url for piece in pieces if piece.is_in_remote_store))
+
+    @property
     def nbytes(self) -> int:
+        """Of its files, other than Zarr stores."""
         return sum(file.nbytes for file in self._files)
 
     @property
@@ -78,6 +103,25 @@ class Source:
     def working_bytes(self) -> int:
         """Roughly the memory that `load` needs beyond its result."""
         return working_bytes(self.series, self._steps, self.regridding)
+
+    @cached_property
+    def held_for_each_value(self) -> float:
+        """How many more values `load` holds for each value of one variable."""
+        return max(held_for_each_value(one, self._steps, self.regridding) for one in self.series)
+
+    @cached_property
+    def chunk_spans(self) -> ChunkSpans | None:
+        """Of the variable whose chunks are longest in time; None if there are no chunks."""
+        timed = [series for series in self.series if series.step and series.deepest]
+        maps = [series for series in timed if len(series.space.sizes) == len(self.space.sizes)]
+        longest = max(maps, key=lambda series: series.chunk_seconds, default=None)
+        return None if longest is None else ChunkSpans.of(longest, self._steps, self.regridding)
+
+    def chunk_reads(self, cuts: Cuts) -> list[tuple[ChunkSpans, int]]:
+        """For each field in a Zarr store, its chunks, and how many these blocks would read."""
+        stored = (one for one in self._fields if one.pieces and one.pieces[0].file.root)
+        spans = filter(None, (ChunkSpans.of(one, self._steps, self.regridding) for one in stored))
+        return [(own, own.reads(cuts)) for own in spans]
 
     @property
     def _fields(self) -> list[Series]:
@@ -92,12 +136,21 @@ class Source:
         return Retiming(self.edges, self.frequency, self.options)
 
     def staged(
-        self, grid: Grid | None, period: tuple[date, date] | None, frequency: Frequency
+        self,
+        grid: Grid | None,
+        period: tuple[date, date] | None,
+        frequency: Frequency,
+        box: Box | None = None,
     ) -> "Source":
-        """The view on `grid` (None: its own), over the steps of the record that touch `period`."""
+        """The view on `grid`, over the steps of the record that touch `period`.
+
+        A source that is not brought onto a grid keeps its own cells, or those of them in `box`.
+        """
         check_choice("frequency", frequency, ("daily", "monthly", "native"))
         with blaming(", ".join(self.options.patterns)):
             regridding = Regridding.onto(grid, self.series, self.options.regrid)
+            if box and not regridding.target:
+                regridding = Regridding.within(box, self.series)
             edges = time_edges(self.series, period, frequency)
             if self.options.local_days and frequency != "native":
                 check_clock(self.series, self.options.local_days, preset_of(self.options).time_zone)
@@ -115,7 +168,37 @@ class Source:
         if stride != 1 or stop <= first:
             raise IndexError(f"{steps} is not a run of the {len(self.edges) - 1} time steps")
         view = replace(self, edges=self.edges[first : stop + 1].copy())
-        return replace(view, series=tuple(map(view._steps.needed, self.series)))
+        view = replace(view, series=tuple(map(view._steps.needed, self.series)))
+        return view._not_judging() if first else view
+
+    def block(self, region: Mapping[str, slice]) -> "Source":
+        """The view for a block of its steps and cells. Dimensions not named stay whole."""
+        view = self.part(region["time"]) if "time" in region else self
+        if not region.keys() - {"time"} or not (sizes := self.space.sizes).keys() & region.keys():
+            return view
+        cuts = [slice(*region.get(dim, slice(None)).indices(n)[:2]) for dim, n in sizes.items()]
+        view = replace(view, regridding=self.regridding.part(cuts, space_of(self.series)))
+        view = view.without(self._sea[*cuts]) if self.sea else view
+        middle = zip(cuts, sizes.values(), strict=True)
+        return view if all(c.start <= n // 2 < c.stop for c, n in middle) else view._not_judging()
+
+    def _not_judging(self) -> "Source":
+        """One task judges a source. Among thousands, some would see a false sign by chance."""
+        series = (
+            replace(one, is_unjudged=False) if one.is_unjudged else one for one in self.series
+        )
+        return replace(self, series=tuple(series))
+
+    def in_turns(self) -> list["Source"]:
+        """Views that give all its variables between them. Chunks that are long in time call for
+        large tiles, and those hold one variable at a time."""
+        longest = max(series.chunk_seconds for series in self.series)
+        if self.edges is None or longest < _LONG_CHUNK_STEPS * np.diff(self.edges).min():
+            return [self]
+        names = [series.name for series in self.series]
+        for_et = ingredients("et", names) if self.adds_et else set()
+        turns = [replace(self.only(*for_et), adds_et=True)] if for_et else []
+        return turns + [self.only(name) for name in names if name not in for_et]
 
     def without(self, sea: NDArray) -> "Source":
         """The view in which these cells of its grid are missing."""
@@ -128,7 +211,7 @@ class Source:
     def template(self) -> xr.Dataset:
         """What `load` returns, with lazy placeholders for the values."""
         if not self.target:
-            check_map(space_of(self.series))
+            check_map(self.space)
         values = {}
         for series in self.series:
             sizes = self._steps.sizes(series) | self.regridding.sizes(series)
@@ -136,34 +219,43 @@ class Source:
         unread = unread_fields(self.options, [series.name for series in self.series])
         return self._dataset(values).assign_attrs(unread.as_attrs())
 
-    def load(self) -> xr.Dataset:
+    def load(self, tags: dict[str, dict[str, str]] | None = None) -> xr.Dataset:
+        """`tags` gains, for each remote Zarr store, the tag of each chunk that is read."""
         with Files(self.options) as files:
             values = {
                 series: values_of(series, files, self._steps, self.regridding, self.options)
                 for series in self.series
             }
-        if self.sea and self.grid:
-            bits = np.unpackbits(np.frombuffer(zlib.decompress(self.sea), np.uint8))
-            sea = bits[: np.prod(self.grid.shape)].reshape(self.grid.shape).view(bool)
-            for series in (series for series in self.series if series.is_map):
-                values[series] = np.require(values[series], requirements="W")
-                np.copyto(values[series], np.nan, where=sea)
+            if tags is not None:
+                tags |= {u: tags.get(u, {}) | files.chunk_tags(u) for u in self.remote_stores}
+        for series in (series for series in self.series if self.sea and series.is_map):
+            values[series] = np.require(values[series], requirements="W")
+            np.copyto(values[series], np.nan, where=self._sea)
         return self._dataset(values)
+
+    @cached_property
+    def _sea(self) -> NDArray:
+        shape = tuple(self.space.sizes.values())
+        bits = np.unpackbits(np.frombuffer(zlib.decompress(self.sea), np.uint8))
+        return bits[: np.prod(shape)].reshape(shape).view(bool)
 
     def _dataset(self, values: dict[Series, Any]) -> xr.Dataset:
         return as_dataset(values, self._steps, self.regridding, self.options, adds_et=self.adds_et)
 
 
-def open_source(options: ReadOptions, map_files: Callable[..., Iterable] = map) -> Source:
+def open_source(
+    options: ReadOptions, map_files: Callable[..., Iterable] = map, scope: Scope | None = None
+) -> Source:
     """A source at its own grid and step, from its files' headers and a few of their values.
 
-    `map_files(function, batches)` gives the results in order, as `map` does.
+    `map_files(function, batches)` gives the results in order, as `map` does. Beyond `scope`, the
+    source may lack steps and cells that its files have.
     """
     options = with_preset(options)
-    series, fingerprint = find_series(options, map_files)
+    series = find_series(options, scope or Scope(), map_files)
     # The series know their files, and a list of thousands would burden every task.
     options = options.model_copy(update={"path": options.patterns[:3]})
-    return Source(options, tuple(series), fingerprint).staged(None, None, "native")
+    return Source(options, tuple(series)).staged(None, None, "native")
 
 
 def common_frequency(sources: Iterable[Source]) -> Literal["daily", "monthly"]:

@@ -80,6 +80,10 @@ class VariableOptions(BaseModel):
     sum_of: list[str] | None = Field(
         default=None, min_length=2, description="Fields to add up, if the files lack its own."
     )
+    daylight: str | None = Field(
+        default=None,
+        description="For a mean over the hours of daylight: the field with their length.",
+    )
     clues: dict[str, list[str]] | None = Field(
         default=None,
         description="Names that other fields have too, each with words of which one must be in "

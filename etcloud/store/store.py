@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 _STATE = "_etcloud"
 _MANIFEST = f"{_STATE}/manifest.json"
 _MARKS = f"{_STATE}/tiles"
+_FORMER, _PRESENT = "all files", "files in use"
 _CHUNK = re.compile(r"(.+)/c(/\d+)*")
 
 
@@ -41,6 +42,8 @@ class Manifest:
     """The CRC-32C of each chunk of a coordinate."""
     revision: Revision | None = None
     """None in a store from before revisions were recorded."""
+    has_former_fingerprint: bool = False
+    """Its identity covers all of a source's files, and not only those that it was made from."""
 
     @property
     def revision_key(self) -> str:
@@ -61,7 +64,11 @@ class Store:
                 layout = Layout.from_json(record["layout"])
                 skeleton = tuple(record["skeleton"])
                 revision = Revision(**record["revision"]) if record.get("revision") else None
-                return Manifest(record["identity"], layout, skeleton, record["checksums"], revision)
+                is_former = record.get("fingerprint", _FORMER) == _FORMER
+                checksums = record["checksums"]
+                return Manifest(
+                    record["identity"], layout, skeleton, checksums, revision, is_former
+                )
         except (ValueError, KeyError, TypeError) as error:
             raise EtcloudError(
                 f"{self.folder.url}/{_MANIFEST} is damaged. Delete the store and run the job again."
@@ -122,9 +129,11 @@ class Store:
         found, wanted = self.manifest(), (identity, layout, revision.key if revision else "")
         if found is not None and (found.identity, found.layout, found.revision_key) != wanted:
             self._empty(found)
+        is_former = found and found.identity == identity and found.has_former_fingerprint
         record = {
             "format_version": FORMAT_VERSION,
             "identity": identity,
+            "fingerprint": _FORMER if is_former else _PRESENT,
             "revision": revision and asdict(revision),
             "layout": layout.to_json(),
             "skeleton": sorted(skeleton),

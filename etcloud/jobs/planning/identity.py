@@ -15,6 +15,7 @@ import xarray as xr
 
 from etcloud.jobs.spec.step_schema import StepEntry
 from etcloud.sources import ReadOptions, Source
+from etcloud.sources.options import ACCESS_KEYS
 from etcloud.sources.presets import overrides, preset_of
 
 
@@ -28,19 +29,28 @@ def refined(identity: str, **details: Any) -> str:
     return digest(identity, given) if given else identity
 
 
-def of_source(options: ReadOptions, source: Source, template: xr.Dataset) -> str:
-    """`source` is the view on the job's grid and time axis, and `template` is its shape."""
+def of_source(
+    options: ReadOptions,
+    source: Source,
+    template: xr.Dataset,
+    former: tuple[str, list[list[str]]] | None = None,
+) -> str:
+    """`source` is the view on the job's grid and time axis, and `template` is its shape.
+
+    `former` has a fingerprint and an order of files to take in place of the source's.
+    """
+    fingerprint, precedence = former or (source.fingerprint, source.precedence)
     # Where the files lie is no part of the identity, so that a job's folder can be moved.
-    where = {"path", "sites", "anonymous", "endpoint"}
+    where = {"path", "sites", *ACCESS_KEYS}
     where |= {"product"} if "/" in (options.product or "") else set()
     given = options.model_dump(mode="json", exclude_defaults=True, exclude=where)
     axes = {name: template[name].values for name in ("lat", "lon", "time_bnds") if name in template}
     outline = {name: _outline(values) for name, values in axes.items() if values.ndim}
     return refined(
-        digest(given, outline, source.fingerprint),
+        digest(given, outline, fingerprint),
         overrides=overrides(options),
         cells=_cells(source),
-        precedence=source.precedence,
+        precedence=precedence,
         unlisted=_may_end_in_site_list(options, source),
     )
 

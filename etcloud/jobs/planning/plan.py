@@ -19,6 +19,7 @@ from etcloud.jobs.planning.targets import Input, Kind, Target
 from etcloud.jobs.planning.tile_shapes import Shape
 from etcloud.jobs.spec.job import Job
 from etcloud.sources import Source
+from etcloud.sources.staging.cuts import ABOUT_ONCE, Cuts, even_edges
 from etcloud.store.chunks import buffer_bytes
 from etcloud.store.folder import Folder
 from etcloud.store.layout import Layout
@@ -89,7 +90,7 @@ def make_plan(
     overwrite: bool = False,
 ) -> Plan:
     """`threads` and `thread_memory` describe the cluster; they change tiles, never values."""
-    targets = resolve_targets(job, sources or resolve_sources(job), overwrite)
+    targets = resolve_targets(job, sources or resolve_sources(job, overwrite=overwrite), overwrite)
     budget = min(parse_bytes(job.tile_memory or TILE_MEMORY), thread_memory / 2)
     planner = _Planner(Folder(job.output), targets, budget, threads)
     for target in targets.values():
@@ -161,7 +162,19 @@ class _Planner:
             for dim, length in self._chunk_of(target, item).items():
                 aligned[dim] = max(aligned[dim], tile_shapes.round_up(sizes[dim], length))
         start = aligned if memory(aligned) <= self.budget else smallest
-        return tile_shapes.grow_tile(start, sizes, memory, self._limit(target))
+        tile = tile_shapes.grow_tile(start, sizes, memory, self._limit(target))
+        spans = target.maker.chunk_spans if isinstance(target.maker, Source) else None
+        if spans is None or spans.reads(cuts_of(tile, sizes)) <= ABOUT_ONCE * spans.chunks:
+            return tile
+        # Its files' chunks are long in time, so its tiles are too, and may cut the map instead.
+        choices = {
+            dim: [even_edges(size, length) for length in tile_shapes.allowed_lengths(size)]
+            for dim, size in sizes.items()
+            if dim in spans.spans
+        }
+        usual = self._limit(target)
+        cuts = spans.best(choices, memory, usual, max(usual, self.budget))
+        return tile if cuts is None else sizes | {dim: int(at[1]) for dim, at in cuts.items()}
 
     def _limit(self, target: Target) -> float:
         """The budget, or less where that gives every thread a few tiles."""
@@ -198,7 +211,7 @@ class _Planner:
         copy = replace(
             source, kind=Kind.RECHUNKED, step="rechunk", template=template, reach="cell",
             maker=_sole_input, inputs={source.name: item}, warnings=[], working_memory=0.0,
-            outputs=None, keep_bits=None, computed=None, replaces=False,
+            outputs=None, keep_bits=None, computed=None, replaces=False, input_log=None,
         )  # fmt: skip
         sizes = copy.sizes
         wanted = {
@@ -220,6 +233,10 @@ class _Planner:
             planned = _pass_over(copy, store, Layout.of(template, tile, chunk))
             self.passes[copy.name] = replace(planned, reads={source.name: self.passes[source.name]})
         return self.passes[copy.name]
+
+
+def cuts_of(tile: Mapping[str, int], sizes: Mapping[str, int]) -> Cuts:
+    return {dim: even_edges(sizes[dim], length) for dim, length in tile.items()}
 
 
 def whole_layout(result: xr.Dataset) -> Layout:

@@ -1,8 +1,9 @@
 """From a job's sources to their targets, on the job's grid and time axis."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,26 +11,35 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError
 from etcloud.jobs.planning import identity
 from etcloud.jobs.planning.identity import digest
+from etcloud.jobs.planning.remote_inputs import InputLog
 from etcloud.jobs.planning.targets import Kind, Target, naming_entry
 from etcloud.jobs.spec.job import Job, LandMask
 from etcloud.jobs.steps import STEPS
-from etcloud.sources import ReadOptions, Source, common_frequency, make_grid, open_source
+from etcloud.sources import (
+    Grid,
+    ReadOptions,
+    Scope,
+    Source,
+    common_frequency,
+    make_grid,
+    open_source,
+)
+from etcloud.sources.former import former_fingerprint
 from etcloud.sources.land_mask import find_sea
+from etcloud.sources.options import Frequency
+from etcloud.store.folder import Folder
 from etcloud.store.revision import Revision
+from etcloud.store.store import Store
 
 
-def resolve_sources(job: Job, map_files: Callable[..., Any] = map) -> dict[str, Target]:
-    sources, warnings = {}, {}
-    for name, options in job.sources.items():
-        with naming_entry(f"sources.{name}") as warnings[name]:
-            sources[name] = open_source(options, map_files)
-    grid = None
-    with naming_entry("grid"):
-        if job.grid and job.grid.resolution:
-            grid = make_grid(job.grid.resolution, job.grid.bbox)
-        elif job.grid and job.grid.like and (grid := sources[job.grid.like].grid) is None:
-            raise EtcloudError(f"{job.grid.like} has no grid. Name a gridded source.")
-    frequency = job.frequency or common_frequency(sources.values())
+def resolve_sources(
+    job: Job,
+    map_files: Callable[..., Any] = map,
+    purpose: Literal["read", "run"] = "read",
+    overwrite: bool = False,
+) -> dict[str, Target]:
+    """`purpose` is "run" if all values will be read at once, so that few need be sampled first."""
+    sources, warnings, grid, frequency = _opened(job, map_files, purpose)
     wanted_subdaily = {
         name
         for entry in job.steps.values()
@@ -51,23 +61,95 @@ def resolve_sources(job: Job, map_files: Callable[..., Any] = map) -> dict[str, 
             maker=source,
             settings=_settings(options) | {"frequency": options.frequency or frequency},
             fingerprint=source.fingerprint,
-            identity=identity.of_source(options, source, template),
+            identity="",
             revision=Revision.of("read"),
             warnings=warnings[name] + later_warnings,
         )
+        sea = None
         if job.land_mask and any(series.is_map for series in source.series):
-            source = _without_sea(
-                target, source, job.land_mask, sources[job.land_mask.source], seas
-            )
-        target.round_to(job.keep_bits)
-        if source.subdaily and not options.frequency and name in wanted_subdaily:
-            with naming_entry(f"sources.{name}"):
+            sea = _sea_of(target, source, job.land_mask, sources[job.land_mask.source], seas)
+            target.maker = source = source.without(sea)
+        with naming_entry(f"sources.{name}"):
+            is_former = _identify(target, source, job, sea, map_files, overwrite)
+            if source.subdaily and not options.frequency and name in wanted_subdaily:
                 native = replace(sources[name].staged(grid, job.period, "native"), sea=source.sea)
                 days = identity.days_within_months(job.period) if frequency == "monthly" else None
                 target.subdaily = replace(
                     target, kind=Kind.UNSTAGED, template=native.template(), maker=native, days=days
                 )
+                # The last of its hours may need a file that its days do not.
+                if not is_former and set(native.urls) - set(source.urls):
+                    target.subdaily.more_files = native.fingerprint
     return targets
+
+
+def _opened(
+    job: Job, map_files: Callable[..., Any], purpose: Literal["read", "run"]
+) -> tuple[dict[str, Source], dict[str, list[str]], Grid | None, Frequency]:
+    """The sources as far as the job needs them, their warnings, and its grid and frequency."""
+    sources, warnings, scopes = {}, {}, dict[str, Scope]()
+    grid, like, mask = None, job.grid and job.grid.like, job.land_mask
+    if job.grid and job.grid.resolution:
+        with naming_entry("grid"):
+            grid = make_grid(job.grid.resolution, job.grid.bbox)
+
+    def open_one(name: str, frequency: Frequency | None) -> None:
+        options = job.sources[name]
+        # A mask from a variable's gaps is the same whatever the period.
+        is_mask = bool(mask and mask.source == name and not mask.variable.endswith("_fraction"))
+        box = grid.box if grid and name != like else None
+        scope = Scope(job.period, box, purpose, is_mask).by(options.frequency or frequency)
+        if scopes.get(name) != scope:
+            with naming_entry(f"sources.{name}") as warnings[name]:
+                sources[name], scopes[name] = open_source(options, map_files, scope), scope
+
+    if like:
+        open_one(like, job.frequency)
+        if (grid := sources[like].grid) is None:
+            raise EtcloudError(f"grid: {like} has no grid. Name a gridded source.")
+    for name in job.sources:
+        open_one(name, job.frequency)
+    frequency = job.frequency or common_frequency(sources.values())
+    for name in job.sources:  # Again, if it now needs whole months.
+        open_one(name, frequency)
+    return sources, warnings, grid, frequency
+
+
+def _identify(
+    target: Target,
+    source: Source,
+    job: Job,
+    sea: NDArray | None,
+    map_files: Callable[..., Any],
+    overwrite: bool,
+) -> bool:
+    """Give a source its identity. True if that rests on the first release's fingerprint."""
+    options, output = job.sources[target.name], Folder(job.output)
+
+    def identify(former: tuple[str, list[list[str]]] | None = None) -> None:
+        known = identity.of_source(options, source, target.template, former)
+        mask = None if sea is None else np.packbits(sea).tobytes().hex()
+        target.identity = identity.refined(known, sea=mask)
+        target.round_to(job.keep_bits)
+
+    identify()
+    manifest = Store(output / f"{target.name}.zarr").manifest()
+    # The former fingerprint did not show revisions on a web server, so --overwrite must replace.
+    was_blind = overwrite and any(url.startswith("http") for url in source.remote_stores)
+    is_former = manifest and manifest.has_former_fingerprint and not was_blind
+    if manifest and is_former and manifest.identity != target.identity:
+        with suppress(EtcloudError):
+            identify(former := former_fingerprint(options, map_files))
+            if target.identity == manifest.identity:
+                target.fingerprint = former[0]
+                return True
+        identify()
+    if source.remote_stores:
+        target.input_log = log = InputLog.of(
+            output, target.name, target.identity, source, map_files
+        )
+        target.identity = identity.refined(target.identity, revisions=log.revisions)
+    return False
 
 
 def _settings(options: ReadOptions) -> dict[str, Any]:
@@ -77,10 +159,10 @@ def _settings(options: ReadOptions) -> dict[str, Any]:
     return settings | options.model_dump(mode="json", include={"variables"}, exclude_unset=True)
 
 
-def _without_sea(
+def _sea_of(
     target: Target, source: Source, mask: LandMask, origin: Source, seas: dict[str, NDArray]
-) -> Source:
-    """Leave the sea out of a source. `seas` keeps the mask on each grid, for the other sources."""
+) -> NDArray:
+    """The cells to leave out of a source. `seas` keeps the mask on each grid, for the others."""
     with naming_entry("land_mask") as warnings:
         if (grid := source.grid) is None:
             raise EtcloudError(
@@ -90,6 +172,4 @@ def _without_sea(
             seas[key] = find_sea(origin, mask.variable, grid)
     target.warnings += [f"land_mask: {warning}" for warning in warnings]
     target.settings["land_mask"] = mask.model_dump()
-    target.identity = identity.refined(target.identity, sea=np.packbits(seas[key]).tobytes().hex())
-    target.maker = source = source.without(seas[key])
-    return source
+    return seas[key]

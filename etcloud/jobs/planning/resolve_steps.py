@@ -19,6 +19,7 @@ from etcloud.jobs.planning.earlier_stores import (
     refuse_missing_variables,
 )
 from etcloud.jobs.planning.identity import digest
+from etcloud.jobs.planning.remote_inputs import REMOTE_VALUES
 from etcloud.jobs.planning.targets import Input, Kind, Target, naming_entry
 from etcloud.jobs.spec.job import Job
 from etcloud.jobs.spec.step_schema import StepEntry
@@ -120,6 +121,11 @@ class _Resolver:
             if not all(other in self.targets and self.targets[other].is_known for other in names):
                 return
             identities |= {other: self.targets[other].identity for other in names}
+            if (
+                is_path
+            ):  # Made again in a new output, it may have its old identity and other values.
+                read = self.targets[names[0]].template.attrs.get(REMOTE_VALUES)
+                identities[names[0]] = identity.refined(identities[names[0]], remote_values=read)
             if role is not Role.TABLE:
                 roles[argument] = Argument(role, tuple(names))
             elif (table := self._finished(self.targets[names[0]])) is not None:
@@ -134,6 +140,7 @@ class _Resolver:
         revisions = [found.revision for found in used.values()]
         fingerprint, known = identity.of_step(entry, identities)
         days = next((found.days for found in used.values() if found.days), None)
+        more_files = [found.more_files for found in used.values() if found.more_files]
         by_day = step.whole_days and any(_is_subdaily(found.template) for found in used.values())
         target = Target(
             name=name,
@@ -144,7 +151,7 @@ class _Resolver:
             maker=call,
             settings=entry.model_dump(mode="json"),
             fingerprint=fingerprint,
-            identity=identity.refined(known, days=days),
+            identity=identity.refined(known, days=days, more_files=more_files),
             revision=Revision.of(entry.run, revisions),
             working_memory=step.working_memory,
             outputs=entry.outputs,

@@ -14,6 +14,7 @@ import xarray as xr
 
 from etcloud.errors import EtcloudError, chosen_outputs, collecting_warnings
 from etcloud.jobs.planning.identity import digest
+from etcloud.jobs.planning.remote_inputs import InputLog
 from etcloud.jobs.planning.tile_shapes import Shape
 from etcloud.jobs.steps import Reach
 from etcloud.kernels.support.compiled import LANES
@@ -81,8 +82,12 @@ class Target:
     """The same source at its own time step. Staging that would cost more than reading it twice."""
     days: tuple[date, date] | None = None
     """Of an unstaged source: the job's period, where the staged one's identity does not tell it."""
+    more_files: str = ""
+    """Of an unstaged source: its fingerprint, if it reads files that the staged one does not."""
     missing_variables: list[str] = field(default_factory=list)
     """Variables that its step now gives, and that its finished store does not have."""
+    input_log: InputLog | None = None
+    """Of a source that reads remote Zarr stores: where its tiles note what they read."""
     replaces: bool = False
     """Whether a finished store of the same identity is to be made again."""
 
@@ -158,6 +163,11 @@ class Target:
         """The bytes that a task needs, as a function of its tile's shape."""
         results = (self.template if self.computed is None else self.computed).data_vars.values()
         made, given = [_Array(dict(v.sizes), v.dtype.itemsize) for v in results], []
+        if isinstance(source := self.maker, Source):
+            # One turn's variables are written before the next are read.
+            count = max(len(turn.series) + turn.adds_et for turn in source.in_turns())
+            made = sorted(made, key=lambda array: -math.prod(array.sizes.values()))[:count]
+            made.append(_Array(made[0].sizes, 4 * source.held_for_each_value))
         for item in self.inputs.values():
             for name in item.variables:
                 variable = item.target.template.variables[name]

@@ -14,7 +14,9 @@ from distributed.comm import CommClosedError
 from etcloud.errors import EtcloudError
 from etcloud.jobs.clusters.local import has_lost_its_workers
 from etcloud.jobs.planning.earlier_stores import is_finished
+from etcloud.jobs.planning.identity import digest
 from etcloud.jobs.planning.plan import TEMPORARY_FOLDER, Pass, Plan
+from etcloud.jobs.planning.remote_inputs import REMOTE_VALUES
 from etcloud.jobs.planning.targets import Kind, naming_entry
 from etcloud.jobs.running.journal import Journal
 from etcloud.jobs.running.marks import Mark, review
@@ -185,11 +187,24 @@ class Driver:
             "etcloud_warnings": json.dumps(warnings),
             "etcloud_status_counts": json.dumps(counts),
         }
+        if remote_values := _remote_values(planned, marks):
+            attributes[REMOTE_VALUES] = remote_values
+            attributes["etcloud_inputs"] = digest(target.fingerprint, remote_values)
         store.publish(self._roots[target.name], attributes)
         planned.state = "done"
         for line in (*(f"warning: {warning}" for warning in warnings), "finished"):
             self._journal.note(f"{target.name}: {line}")
         self._show(planned)
+
+
+def _remote_values(planned: Pass, marks: dict[int, dict[str, Any]]) -> str:
+    """A hash of the values from remote Zarr stores that a store rests on; empty if none."""
+    own = [Mark.from_record(marks[index]).checksums for index in sorted(marks)]
+    inputs = [
+        (other.store.attributes() or {}).get(REMOTE_VALUES) for other in planned.reads.values()
+    ]
+    found = [*filter(None, own + inputs)]
+    return digest(found) if found else ""
 
 
 def _replaced_input(planned: Pass) -> str | None:

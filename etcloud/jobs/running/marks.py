@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +26,18 @@ class Mark:
     """The variables that have a value in this tile."""
     status: dict[str, int]
     """How many values have each status."""
+    checksums: Mapping[str, int] = field(default_factory=dict)
+    """Of each variable's values, if they come from a remote Zarr store."""
+
+    def __add__(self, other: "Mark") -> "Mark":
+        """Of two sets of a source's variables in one tile."""
+        return Mark(
+            {**self.tallies, **other.tallies},
+            [*dict.fromkeys(self.warnings + other.warnings)][:MOST_WARNINGS],
+            self.filled + other.filled,
+            self.status | other.status,
+            {**self.checksums, **other.checksums},
+        )
 
     @classmethod
     def of(
@@ -46,12 +58,18 @@ class Mark:
             "doubts": self.warnings,
             "filled": self.filled,
             "status": self.status,
-        }
+        } | ({"checksums": self.checksums} if self.checksums else {})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         tallies = {name: ranges.Tally(**tally) for name, tally in record["tallies"].items()}
-        return cls(tallies, record["doubts"], record["filled"], record["status"])
+        return cls(
+            tallies,
+            record["doubts"],
+            record["filled"],
+            record["status"],
+            record.get("checksums", {}),
+        )
 
 
 def _has_values(values: np.ndarray) -> bool:

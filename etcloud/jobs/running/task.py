@@ -1,8 +1,9 @@
 """The task that workers run: read whole chunks, compute, write whole chunks, leave a mark."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
 from typing import Any, Self
 
 import dask
@@ -15,6 +16,7 @@ from etcloud.jobs.clusters.malloc import reusing_memory
 from etcloud.jobs.planning.arguments import Call
 from etcloud.jobs.planning.earlier_stores import explaining_old_inputs
 from etcloud.jobs.planning.plan import Pass, whole_layout
+from etcloud.jobs.planning.remote_inputs import InputLog, checksums_of
 from etcloud.jobs.planning.targets import Kind
 from etcloud.jobs.running.marks import Mark
 from etcloud.remote.retry import patiently, retried
@@ -42,14 +44,15 @@ class TileTask:
     cells: tuple[str, ...] = ()
     """The dimensions along which no place depends on another."""
     keep_bits: int | None = None
+    input_log: InputLog | None = None
 
     @classmethod
     def of(cls, planned: Pass, index: int, run_id: str, lease: Lease, patience: float) -> Self:
         target, region = planned.target, planned.layout.region(index)
         maker = target.maker
         assert not isinstance(maker, Store)
-        if isinstance(maker, Source) and "time" in region:
-            maker = maker.part(region["time"])
+        if isinstance(maker, Source):
+            maker = maker.block(region)
         reads = {}
         for name, item in target.inputs.items():
             part, source = target.region_in(item, region), item.target.maker
@@ -61,7 +64,7 @@ class TileTask:
         cells = tuple(dim for dim in target.sizes if dim != "time" and target.reach != "map")
         return cls(
             planned.store, target.identity, planned.layout, index, maker, reads, lease, patience,
-            cells, target.keep_bits,
+            cells, target.keep_bits, target.input_log,
         )  # fmt: skip
 
 
@@ -69,9 +72,25 @@ def make_tile(task: TileTask) -> None:
     """Running it twice does no harm."""
     with reusing_memory(), patiently(task.patience):
         if isinstance(task.maker, Source):
-            _save(task, *retried(partial(_with_checks, task.maker.load)))
+            _leave(task, _stage(task, task.maker))
         else:
-            _save(task, *_with_checks(partial(_compute, task.maker, task.reads, task.cells)))
+            compute = partial(_compute, task.maker, task.reads, task.cells)
+            _leave(task, _write(task, *_with_checks(compute)))
+
+
+def _stage(task: TileTask, source: Source) -> Mark:
+    tags: dict[str, dict[str, str]] = {}
+
+    def stage(turn: Source) -> Mark:
+        result, warnings, tallies = retried(partial(_with_checks, partial(turn.load, tags)))
+        checksums = checksums_of(result) if task.input_log else {}
+        return replace(_write(task, result, warnings, tallies), checksums=checksums)
+
+    mark = reduce(add, map(stage, source.in_turns()))
+    if task.input_log:
+        task.lease.check()
+        task.input_log.write(source, task.layout.region(task.index), tags, mark.checksums)
+    return mark
 
 
 def _compute(
@@ -135,25 +154,25 @@ def make_whole(planned: Pass, scheduler: Callable[..., Any], lease: Lease) -> by
     planned.layout = whole_layout(result)
     lease.check()
     root = planned.store.begin(result, target.identity, planned.layout, target.revision)
-    _save(
-        TileTask(planned.store, target.identity, planned.layout, 0, target.maker, {}, lease),
-        result,
-        warnings,
-        {},
-    )
+    task = TileTask(planned.store, target.identity, planned.layout, 0, target.maker, {}, lease)
+    _leave(task, _write(task, result, warnings, {}))
     return root
 
 
-def _save(
+def _write(
     task: TileTask, result: xr.Dataset, warnings: list[str], tallies: Mapping[str, ranges.Tally]
-) -> None:
-    written = {
-        array.name: result.variables[array.name] for array in task.layout.written_by(task.index)
-    }
+) -> Mark:
+    names = [array.name for array in task.layout.written_by(task.index)]
+    if isinstance(task.maker, Source):  # It may give its variables in turns.
+        names = [name for name in names if name in result.variables]
+    written = {name: result.variables[name] for name in names}
     for name, variable in written.items():
         # A task may outlive its run, above all while it waits for a server.
         rounded = _rounded(name, variable, task.keep_bits)
         task.store.write_tile(task.layout, task.index, {name: rounded}, task.lease.check)
-    mark = Mark.of(result, written, warnings, tallies)
+    return Mark.of(result, written, warnings, tallies)
+
+
+def _leave(task: TileTask, mark: Mark) -> None:
     task.lease.check()
     task.store.mark(task.identity, task.index, mark.to_record())

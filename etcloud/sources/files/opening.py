@@ -1,5 +1,6 @@
 """Opening a source's files, whatever their format, and whether or not they lie in archives."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,19 +11,30 @@ import numpy as np
 import xarray as xr
 from fsspec.implementations.zip import ZipFileSystem
 from numpy.typing import NDArray
+from pydantic import PrivateAttr
 
+from etcloud.remote.zarr_store import ABSENT
 from etcloud.sources.cache import Cache
-from etcloud.sources.files.access import File, Storage, blaming, is_on_web, store_on
+from etcloud.sources.files.access import File, Storage, blaming, store_on
 from etcloud.sources.files.archives import Archive
 from etcloud.sources.files.table_sets import read_tables
 from etcloud.sources.formats.handle import Handle, as_stream
-from etcloud.sources.formats.known import GZIP, TABLE, ZIP
+from etcloud.sources.formats.known import GIVEN, GZIP, TABLE, ZIP
 from etcloud.sources.formats.tables.size_limits import check_limit
+from etcloud.sources.headers.fields_to_read import fields_to_read
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import preset_of
 
 T = TypeVar("T")
+GIVEN_NAME = "the Dataset"
 _OPEN_FILES = 8
+_METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup", ".zmetadata")
+
+
+class GivenOptions(ReadOptions):
+    """Of a source that is a Dataset which the user has opened."""
+
+    _dataset: xr.Dataset = PrivateAttr()
 
 
 class Files:
@@ -34,6 +46,8 @@ class Files:
         self._archives = Cache[tuple[Archive, ExitStack]](_OPEN_FILES, on_drop=_close)
         self._open = Cache[tuple[Any, ExitStack]](_OPEN_FILES, on_drop=_close)
         self._tables: dict[File, xr.Dataset] = {}
+        self._given = options._dataset if isinstance(options, GivenOptions) else None
+        self._stores: list[tuple[str, Any]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -43,16 +57,18 @@ class Files:
         self._archives.clear()
 
     def find(self) -> list[str]:
-        return self._storage.find()
+        return self._storage.find() if self._given is None else [GIVEN_NAME]
 
     def identify(self, url: str) -> File:
         """The one file at `url`. An archive is taken for a packed table."""
-        return _unopened(self._storage.identify(url))
+        return _unopened(self._identified(url))
 
     def contents(self, url: str) -> list[File]:
         """The file at `url`, or the files of grids in it if it is an archive."""
+        if self._given is not None:
+            return [File(url, GIVEN, 0, "")]
         with blaming(url):
-            file = self._storage.identify(url)
+            file = self._identified(url)
             if file.format not in (ZIP, GZIP) or preset_of(self._options).towers:
                 return [_unopened(file)]
             archive = self._archive(url, file.version)
@@ -80,6 +96,30 @@ class Files:
         # A table stays in memory, and the caller must not write into it.
         return np.array(values) if file.members else np.require(values, requirements=["W", "E"])
 
+    def whole(self, url: str) -> bytes:
+        return self._storage.whole(url)
+
+    def has_object(self, file: File, key: str) -> bool:
+        """Whether a Zarr store has this chunk."""
+        return self._storage.tags(file.url, [key])[key] != ABSENT
+
+    def chunk_tags(self, url: str) -> dict[str, str]:
+        """Of each chunk that has been read from a Zarr store, by its key."""
+        tags = (item for own, store in self._stores if own == url for item in store.tags.items())
+        return {key: tag for key, tag in tags if not key.endswith(_METADATA)}
+
+    def _identified(self, url: str) -> File:
+        file = self._storage.identify(url)
+        if file.is_versioned or file.root:
+            return file
+        # Its server does not tell when it changes, so only its content can.
+        content = hashlib.sha256(file.version.encode())
+        with ExitStack() as stack:
+            stream = as_stream(self._storage.target(url, stack), stack)
+            for block in iter(partial(stream.read, 2**23), b""):
+                content.update(block)
+        return replace(file, version=content.hexdigest())
+
     def _arrays(self, file: File, stack: ExitStack) -> Any:
         # The header is known by now, and parsing it again would cost more than a small read.
         if file.format.reader is None:
@@ -98,7 +138,9 @@ class Files:
             path_or_stream=partial(self._target, file, stack),
             zarr_store=partial(self._store, file, stack),
             is_remote="://" in file.url,
-            can_be_listed=bool(file.archive) or not is_on_web(file.url),
+            root=file.root,
+            choose_fields=partial(fields_to_read, self._options),
+            given=self._given,
         )
 
     def _archive(self, url: str, version: str) -> Archive:
@@ -115,7 +157,8 @@ class Files:
 
     def _store(self, file: File, stack: ExitStack) -> Any:
         if not file.archive:
-            return self._storage.store(file.url)
+            self._stores.append((file.url, self._storage.store(file.url)))
+            return self._stores[-1][1]
         around = replace(file, inside=file.inside[:-1])
         if not around.inside:
             around = replace(around, url=file.archive, archive="")

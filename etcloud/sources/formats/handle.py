@@ -7,6 +7,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO, Any
 
+import xarray as xr
+
+from etcloud.sources.formats.consolidated import ChooseFields
+
 
 @dataclass(frozen=True)
 class Handle:
@@ -21,8 +25,11 @@ class Handle:
     zarr_store: Callable[[], Any]
     """For a format whose files are folders."""
     is_remote: bool
-    can_be_listed: bool
-    """False for a folder on a web server."""
+    root: str
+    """Of a folder, unless it lies in an archive: the name of the document at its root."""
+    choose_fields: ChooseFields
+    given: xr.Dataset | None = None
+    """If it is no file at all, but a Dataset that the user has opened."""
 
     def stream(self) -> IO[bytes]:
         return as_stream(self.path_or_stream(), self.stack)

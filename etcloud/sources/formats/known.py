@@ -8,7 +8,7 @@ from typing import IO, Any, Protocol
 import xarray as xr
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.formats import geotiff, grib, hdf4, netcdf3, netcdf4, zarr_store
+from etcloud.sources.formats import geotiff, given, grib, hdf4, netcdf3, netcdf4, zarr_store
 from etcloud.sources.formats.handle import Handle
 from etcloud.sources.formats.tables.unpacking import may_be_table
 
@@ -47,6 +47,8 @@ class Format:
     """Files on different grids may be the tiles of one map."""
     is_model_output: bool = False
     """Its totals are as a weather model gave them: nobody has summed them by the day."""
+    is_given: bool = False
+    """It is a Dataset that the user has opened, whose values may come from anywhere."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker takes the entry from its own table."""
@@ -60,6 +62,7 @@ def _starts(pattern: bytes) -> Callable[[bytes], object]:
 ZIP = Format("ZIP", None, _starts(rb"PK\x03\x04|PK\x05\x06"))
 GZIP = Format("gzip", None, _starts(rb"\x1f\x8b"))
 TABLE = Format("table", None, may_be_table)
+GIVEN = Format("Dataset", given, is_chunked=True, is_given=True)
 
 # The first that recognises a file wins. So archives come before the formats whose mark may lie
 # further in, and tables come last, since any text may be one.
@@ -105,7 +108,7 @@ ROOT_FILES = {name: format for format in FORMATS for name in format.root_files}
 
 
 def _named(name: str) -> Format:
-    return next(format for format in FORMATS if format.name == name)
+    return next(format for format in (*FORMATS, GIVEN) if format.name == name)
 
 
 def format_of(start: bytes) -> Format | None:

@@ -12,6 +12,7 @@ from xarray.core import indexing
 from etcloud.sources.formats.handle import Handle
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CHUNKED = h5py.h5d.CHUNKED
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 _UNREAD = {b"REFERENCE_LIST", b"_Netcdf4Dimid", b"_Netcdf4Coordinates", b"_NCProperties"}
 _UNREAD |= {b"_nc3_strict"}
@@ -81,6 +82,8 @@ def plain_header(file: h5py.File) -> xr.Dataset | None:
         if any(sizes.setdefault(dim, n) != n for dim, n in zip(dims, values.shape, strict=True)):
             return None
         variables[name] = xr.Variable(dims, indexing.LazilyIndexedArray(values), attrs)
+        if len(dims) > 1 and (made := stored[name].get_create_plist()).get_layout() == _CHUNKED:
+            variables[name].encoding["chunksizes"] = made.get_chunk()
     coords = {name: variables.pop(name) for name in sizes if name in variables}
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), _attrs(file["/"].id))
 

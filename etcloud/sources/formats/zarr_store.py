@@ -1,7 +1,7 @@
 """Zarr 2 and 3. A local array is read in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,36 +10,54 @@ import zarr
 from numpy.typing import NDArray
 from zarr.buffer import default_buffer_prototype
 
+from etcloud.sources.formats.chunking import Chunking
+from etcloud.sources.formats.consolidated import renewed
 from etcloud.sources.formats.handle import Handle
 
 BYTES_AT_ONCE = 2**24
 
 
 def open_header(handle: Handle) -> xr.Dataset:
-    # Consolidated metadata can be stale, so it is used only where nothing can be listed.
+    # Consolidated metadata can be stale, so it is used only where listing costs requests.
+    store, zarr_format = handle.zarr_store(), _format(handle)
+    trusted = zarr_format and handle.is_remote and renewed(store, zarr_format, handle.choose_fields)
+    options = {"consolidated": bool(trusted), "zarr_format": zarr_format}
     header = xr.open_dataset(
-        handle.zarr_store(),
-        engine="zarr",
-        consolidated=not handle.can_be_listed,
-        decode_cf=False,
-        cache=False,
-        chunks=None,
+        trusted or store, engine="zarr", decode_cf=False, cache=False, chunks=None, **options
     )
+    group = zarr.open_group(
+        trusted or store, mode="r", zarr_format=zarr_format, use_consolidated=bool(trusted)
+    )
+    for name, array in group.arrays():
+        if name in header.variables and array.ndim:
+            key = array.metadata.encode_chunk_key((0,) * array.ndim).replace("0", "{}")
+            chunking = Chunking(array.chunks, key, array.shards or array.chunks)
+            header.variables[name].encoding["chunking"] = chunking
     return handle.stack.enter_context(header)
 
 
 def open_arrays(handle: Handle) -> Any:
-    group = zarr.open_group(handle.zarr_store(), mode="r", use_consolidated=False)
-    # From a server, many chunks at once are worth their memory.
-    return group if handle.is_remote else _LocalGroup(group)
+    return _Arrays(handle.zarr_store(), _format(handle), handle.is_remote)
+
+
+def _format(handle: Handle) -> Any:
+    """Zarr would find it out by asking for the documents of both formats."""
+    return {"": None, "zarr.json": 3}.get(handle.root, 2)
 
 
 @dataclass(frozen=True)
-class _LocalGroup:
-    group: Any
+class _Arrays:
+    store: Any
+    zarr_format: Any
+    is_remote: bool
+    opened: dict[str, Any] = field(default_factory=dict)
 
-    def __getitem__(self, name: str) -> "_LocalArray":
-        return _LocalArray(self.group[name])
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.opened:
+            array = zarr.open_array(self.store, path=name, mode="r", zarr_format=self.zarr_format)
+            # From a server, many chunks at once are worth their memory.
+            self.opened[name] = array if self.is_remote else _LocalArray(array)
+        return self.opened[name]
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
+from etcloud.sources.scope import Scope
+from etcloud.sources.space.boxes import cells_around
 from etcloud.sources.space.dimensions import Layout, Space
-from etcloud.sources.space.grid import LATITUDE, LONGITUDE, decimal, from_centres, wrapped
+from etcloud.sources.space.grid import LATITUDE, LONGITUDE, Grid, decimal, from_centres, wrapped
 from etcloud.sources.time import calendars
 from etcloud.sources.time.stamps import Times
 
@@ -33,8 +36,12 @@ def _attr(variable: xr.Variable, key: str) -> str:
     return str(variable.attrs.get(key, "")).strip()
 
 
-def _decoded(header: xr.Dataset, name: Hashable) -> xr.Variable:
+def _decoded(
+    header: xr.Dataset, name: Hashable, cells: dict[Hashable, slice] | None = None
+) -> xr.Variable:
     stored = header.variables[name].to_base_variable()
+    if cells:
+        stored = stored.isel(cells, missing_dims="ignore")
     # With nothing to mask or unpack, decoding would only slow the scan of many files.
     marks = [np.ravel(stored.attrs[key]) for key in _CODING_ATTRS if key in stored.attrs]
     if stored.dtype.kind in "fiu" and not any((mark == mark).any() for mark in marks):
@@ -151,8 +158,11 @@ def _projected(header: xr.Dataset, axis: str, dims: list[Hashable]) -> Hashable 
     return None
 
 
-def find_layout(header: xr.Dataset, name: str, dims: list[Hashable]) -> Layout:
-    """The space of the variable `name`, whose dimensions other than time are `dims`."""
+def find_layout(header: xr.Dataset, name: str, dims: list[Hashable], scope: Scope) -> Layout:
+    """The space of the variable `name`, whose dimensions other than time are `dims`.
+
+    A map of latitudes and longitudes is as large as the data, so it is read around the box alone.
+    """
     lat, lon = _geographic(header, "lat", dims), _geographic(header, "lon", dims)
     long = [dim for dim in dims if header.sizes[dim] != 1]
     along = [dim for key in (lat, lon) if key and header[key].ndim == 1 for dim in header[key].dims]
@@ -161,8 +171,7 @@ def find_layout(header: xr.Dataset, name: str, dims: list[Hashable]) -> Layout:
         centres = [_decoded(header, key).values for key in (lat, lon)]
         bounds = [None if (b := _bounds(header, key)) is None else b.values for key in (lat, lon)]
         grid, rows, columns = from_centres(centres[0], centres[1], *bounds)
-        space = Space({"lat": rows.size, "lon": columns.size}, grid.coords, grid)
-        return Layout(space, tuple(along), (rows, columns))
+        return Layout(Space.of(grid), tuple(along), (rows, columns))
 
     y, x = _projected(header, "y", dims), _projected(header, "x", dims)
     if (
@@ -180,27 +189,42 @@ def find_layout(header: xr.Dataset, name: str, dims: list[Hashable]) -> Layout:
         roles = dict.fromkeys((sites or long)[:1], "site")
     _refuse_others(header, name, long, list(roles))
 
-    def placed(key: Hashable) -> xr.Variable:
-        variable = _decoded(header, key)
+    def placed(key: Hashable, cells: dict[Hashable, slice]) -> xr.Variable:
+        variable = _decoded(header, key, cells)
         variable = variable.squeeze([dim for dim in variable.dims if dim not in roles])
         variable = variable.transpose(*(dim for dim in roles if dim in variable.dims))
         attrs = {k: v for k, v in variable.attrs.items() if k not in _STORAGE_ATTRS}
         return xr.Variable([roles[dim] for dim in variable.dims], variable.values, _plain(attrs))
 
     coords, mapping = {}, None
-    if lat and lon:
-        north, east = placed(lat), placed(lon)
-        coords["lat"] = xr.Variable(north.dims, decimal(north.values), LATITUDE)
-        coords["lon"] = xr.Variable(east.dims, wrapped(decimal(east.values)), LONGITUDE)
     if len(roles) == 1:
         coords["site"] = xr.Variable("site", _labels(header, *roles))
     elif roles:
-        coords |= {role: placed(dim) for dim, role in roles.items() if dim in header.variables}
+        coords |= {role: placed(dim, {}) for dim, role in roles.items() if dim in header.variables}
         if (key := _attr(header.variables[name], "grid_mapping")) in header.variables:
             mapping, coords[key] = key, xr.Variable((), 0, _plain(header.variables[key].attrs))
-    sizes = {role: header.sizes[dim] for dim, role in roles.items()}
-    order = tuple(np.arange(size) for size in sizes.values())
-    return Layout(Space(sizes, coords, None, mapping), tuple(roles), order)
+    space = Space({role: header.sizes[dim] for dim, role in roles.items()}, coords, None, mapping)
+    order = tuple(np.arange(size) for size in space.sizes.values())
+    is_map = bool(lat and lon and len(roles) == 2 and set(roles) <= set(header[lat].dims))
+    if not (lat and lon) or (is_map and scope.purpose == "inspect"):
+        return Layout(space, tuple(roles), order)
+    if is_map and scope.box:
+        order = cells_around(space, scope.box, lambda: (placed(lat, {}), placed(lon, {})))
+        space = space.cut(order)
+    cells = {dim: slice(at[0], at[-1] + 1) for dim, at in zip(roles, order, strict=True) if at.size}
+    north, east = placed(lat, cells), placed(lon, cells)
+    places = {
+        "lat": xr.Variable(north.dims, decimal(north.values), LATITUDE),
+        "lon": xr.Variable(east.dims, wrapped(decimal(east.values)), LONGITUDE),
+    }
+    return Layout(replace(space, coords=places | space.coords), tuple(roles), order)
+
+
+def find_grid(header: xr.Dataset) -> Grid | None:
+    """The grid of latitude and longitude that a header has, whatever its variables."""
+    lat, lon = (_geographic(header, axis, list(header.dims)) for axis in ("lat", "lon"))
+    dims = {dim for key in (lat, lon) if key and header[key].ndim == 1 for dim in header[key].dims}
+    return find_layout(header, "grid", [*dims], Scope()).space.grid if len(dims) == 2 else None
 
 
 def _plain(attrs: dict) -> dict:

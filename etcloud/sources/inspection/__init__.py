@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from etcloud.errors import EtcloudError, collecting_warnings
+from etcloud.errors import EtcloudError, check_choice, collecting_warnings
 from etcloud.sources.files.opening import Files
 from etcloud.sources.formats.known import ROOT_FILES, TABLE
 from etcloud.sources.inspection.contents import (
@@ -30,11 +31,12 @@ from etcloud.sources.inspection.suggested_entries import (
     units_of,
     variables_for,
 )
-from etcloud.sources.options import ReadOptions
+from etcloud.sources.options import ACCESS_KEYS, ReadOptions
 from etcloud.sources.presets import load_preset
 from etcloud.sources.presets.lookalikes import differences, product_by_cells
 from etcloud.sources.scanning.series import Series
-from etcloud.sources.source import open_source
+from etcloud.sources.scope import Scope
+from etcloud.sources.source import Source, open_source
 from etcloud.sources.time.calendars import DAY_SECONDS, REAL, show
 from etcloud.sources.time.file_dates import times_from_names
 from etcloud.sources.time.intervals import infer
@@ -46,7 +48,7 @@ _MOST_FILES = 500
 Location = str | os.PathLike[str]
 
 
-def inspect(paths: Location | Sequence[Location]) -> Inspection:
+def inspect(paths: Location | Sequence[Location], **access: Any) -> Inspection:
     """Say what files hold, and write the source entries that would read them in a job.
 
     Print the result, or take the entries from its `sources`. Where the files do not tell, an
@@ -54,9 +56,13 @@ def inspect(paths: Location | Sequence[Location]) -> Inspection:
 
     Args:
         paths: A file, a store, a folder, a pattern with wildcards or a URL; or a list of them.
+        access: For a server, the keys of a source that say how to reach it, such as
+            ``anonymous=True`` or ``profile="nasa"``. The entries that are written have them too.
     """
+    for name in access:
+        check_choice("inspect", name, ACCESS_KEYS)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    options = ReadOptions(path=[_pattern(os.fspath(path)) for path in given])
+    options = ReadOptions(path=[_pattern(os.fspath(path)) for path in given], **access)
     with Files(options) as files, collecting_warnings():
         families = defaultdict(list)
         for url in files.find():
@@ -73,7 +79,7 @@ def inspect(paths: Location | Sequence[Location]) -> Inspection:
                     groups[key := _kind(found)].append(found)
             unopened[key] += urls[_MOST_FILES:]
         for key, group in groups.items():
-            finding = _finding(group, unopened[key])
+            finding = _finding(group, unopened[key], files, access)
             stem, count = finding.name, 1
             while finding.name in inspection.sources:
                 finding.name = f"{stem}_{(count := count + 1)}"
@@ -101,12 +107,15 @@ def _kind(found: Contents) -> Hashable:
     return products, found.space, calendar, found.url.rpartition("/")[0]
 
 
-def _finding(group: list[Contents], unopened: list[str]) -> Finding:
+def _finding(
+    group: list[Contents], unopened: list[str], files: Files, access: dict[str, Any]
+) -> Finding:
     head, opened = group[0], [found.url for found in group]
     stem = re.sub(r"[\W_]+", "_", re.split(r"\d{4}|\.", head.name)[0], flags=re.ASCII).strip("_")
     formats = ", ".join(dict.fromkeys(found.format_name for found in group))
     finding = Finding(stem[:40].lower() or "data", opened + unopened, formats, grid=head.space)
     finding.entry["path"] = path_for(finding.files)
+    finding.entry |= access
     _identify(finding, group)
     if unopened:
         finding.notes.append(
@@ -114,13 +123,13 @@ def _finding(group: list[Contents], unopened: list[str]) -> Finding:
             "`etcloud plan` checks them all."
         )
     if PLACEHOLDER in repr([finding.entry.get(key) for key in ("product", "variables")]):
-        _add_stamps(finding, group)
+        _add_stamps(finding, group, files)
         return finding
     try:
         _try_entry(finding, opened if unopened else finding.entry["path"])
     except EtcloudError as error:
         finding.notes.append(f"A job would refuse this entry as it stands: {error}")
-        _add_stamps(finding, group)
+        _add_stamps(finding, group, files)
     return finding
 
 
@@ -131,7 +140,7 @@ def _identify(finding: Finding, group: list[Contents]) -> None:
     fits = matches(whole)
     products = [match.product for match in fits]
     if fits and fits[0].is_likely:
-        if products[1:] and (confirmed := _confirmed(products, [f.url for f in group])):
+        if products[1:] and (confirmed := _confirmed(products, finding.entry, group)):
             fits, products = [fits[products.index(confirmed)]], [confirmed]
             finding.notes.append(
                 "The product is told by its cells, or by the course of its totals."
@@ -153,13 +162,13 @@ def _identify(finding: Finding, group: list[Contents]) -> None:
     }
 
 
-def _confirmed(products: list[str], urls: list[str]) -> str | None:
+def _confirmed(products: list[str], entry: dict[str, Any], group: list[Contents]) -> str | None:
     """The one preset that the reader does not take for a mistake, or else the grid's."""
     left, usual = [], None
     for product in products:
         with collecting_warnings() as warnings:
             try:
-                source = open_source(ReadOptions(path=urls, product=product))
+                source = _opened(entry | {"path": [f.url for f in group], "product": product})
                 usual = product_by_cells(products, source.series[0].space.cell_degrees)
             except EtcloudError as error:
                 warnings.append(str(error))
@@ -168,10 +177,14 @@ def _confirmed(products: list[str], urls: list[str]) -> str | None:
     return left[0] if len(left) == 1 else usual if usual in left else None
 
 
+def _opened(entry: dict[str, Any]) -> Source:
+    return open_source(ReadOptions(**entry), scope=Scope(purpose="inspect"))
+
+
 def _try_entry(finding: Finding, path: str | list[str]) -> None:
     """Opens the source as a job would, so that what is reported is what a job will get."""
     with collecting_warnings() as warnings:
-        source = open_source(ReadOptions(**finding.entry | {"path": path}))
+        source = _opened(finding.entry | {"path": path})
     finding.notes += [warning for warning in warnings if "Gaps stay missing" not in warning]
     read = defaultdict(list)
     for series in source.series:
@@ -200,12 +213,12 @@ def _closed_days(series: Series, finding: Finding) -> Series:
     return whole if len(whole) else series
 
 
-def _add_stamps(finding: Finding, group: list[Contents]) -> None:
+def _add_stamps(finding: Finding, group: list[Contents], files: Files) -> None:
     """The time axis as the stamps alone suggest it, for files that cannot be read yet."""
     times = [times for found in group for times in found.times]
     try:
         if group[0].format is TABLE:
-            axes = [table_axes(found) for found in group]
+            axes = [table_axes(found, files) for found in group]
             sites = set().union(*(sites for _, sites in axes))
             finding.grid = show_sites(len(sites)) if sites else ""
             if stamps := [stamps for stamps, _ in axes if stamps is not None]:

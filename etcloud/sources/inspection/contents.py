@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.files.access import Storage, blaming
+from etcloud.sources.files.access import blaming
 from etcloud.sources.files.opening import Files
 from etcloud.sources.formats.known import TABLE, Format
 from etcloud.sources.formats.tables.header import ROLES, bare, looks_dated, name_and_units
@@ -17,8 +17,10 @@ from etcloud.sources.formats.tables.layouts import read_records
 from etcloud.sources.formats.tables.text_cells import read_table
 from etcloud.sources.formats.tables.unpacking import unpacked
 from etcloud.sources.headers.coordinates import find_layout, find_times
+from etcloud.sources.headers.forecasts import unfolded
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import SHIPPED, load_preset
+from etcloud.sources.scope import Scope
 from etcloud.sources.space.dimensions import Space
 from etcloud.sources.time.stamps import Times
 from etcloud.sources.variable_options import VariableOptions
@@ -59,7 +61,7 @@ def contents_of(url: str, files: Files) -> Contents:
             for file in files.contents(url)[:_MOST_MEMBERS]:
                 found.format, found.is_in_archive = file.format, bool(file.archive)
                 if file.format is TABLE:
-                    _from_table(found, _table_bytes(url))
+                    _from_table(found, _table_bytes(url, files))
                 else:
                     _from_header(found, files.header(file, stack))
             if not found.variables and found.format is not TABLE:
@@ -90,11 +92,14 @@ def _from_header(found: Contents, header: xr.Dataset) -> None:
     dims = fields[largest].dims
     found.space = " × ".join(f"{header.sizes[dim]} {dim}" for dim in dims)
     with suppress(EtcloudError):
-        if times := find_times(header, dims):
+        times, leads = unfolded(header, dims, find_times(header, dims))
+        if times:
             found.times.append(times)
-        others = [dim for dim in dims if not times or dim != times.dim]
+        others = [dim for dim in dims if dim not in (times and times.dim, leads and leads.dim)]
         found.space = " × ".join(f"{header.sizes[dim]} {dim}" for dim in others)
-        found.space = show_space(find_layout(header, largest, others).space)
+        found.space = show_space(
+            find_layout(header, largest, others, Scope(purpose="inspect")).space
+        )
 
 
 def show_space(space: Space) -> str:
@@ -110,9 +115,9 @@ def show_sites(count: int) -> str:
     return f"{count:,} site{'s' * (count != 1)}"
 
 
-def _table_bytes(url: str) -> bytes:
+def _table_bytes(url: str, files: Files) -> bytes:
     members = [pattern for name in SHIPPED for pattern in load_preset(name).members]
-    data = Storage(ReadOptions(path=url)).whole(url)
+    data = files.whole(url)
     with suppress(EtcloudError):
         return unpacked(data, url, members)
     return data
@@ -127,9 +132,9 @@ def _from_table(found: Contents, data: bytes) -> None:
             found.variables[title if name in found.variables else name] = {"units": units}
 
 
-def table_axes(found: Contents) -> tuple[NDArray | None, set[str]]:
+def table_axes(found: Contents, files: Files) -> tuple[NDArray | None, set[str]]:
     """A table's time stamps and sites, by way of the first of its columns that holds numbers."""
-    data, faults = _table_bytes(found.url), []
+    data, faults = _table_bytes(found.url, files), []
     names: list[str | None] = [*found.variables]
     for name in names[:8] or [None]:
         options = ReadOptions(path=found.url, variables={"et": VariableOptions(name=name)})

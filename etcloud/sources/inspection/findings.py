@@ -32,7 +32,7 @@ class Finding:
     entry: dict[str, Any] = field(default_factory=dict)
 
     def set_time(self, intervals: NDArray, calendar: str) -> None:
-        own = np.unique(intervals, axis=0)
+        own = intervals if (np.diff(intervals[:, 0]) > 0).all() else np.unique(intervals, axis=0)
         real = real_intervals(own, calendar)
         self.period = show_span(real[0, 0], real[-1, 1])
         self.period += f", on a {calendar} calendar" * (calendar != REAL)

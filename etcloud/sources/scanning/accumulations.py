@@ -11,7 +11,7 @@ from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
 from etcloud.sources.presets.loading import all_quirks
 from etcloud.sources.scanning.origins import STATISTICS
-from etcloud.sources.scanning.scan import Piece
+from etcloud.sources.scanning.pieces import Piece
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing
 from etcloud.sources.time.intervals import HOUR_SECONDS, nearest
 from etcloud.sources.time.stamps import Times

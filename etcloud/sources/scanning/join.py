@@ -1,10 +1,11 @@
 """Joining the scans of a source's files into one series for each variable."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
+
+import numpy as np
 
 from etcloud.errors import EtcloudError, suggest, warn
 from etcloud.sources.files.access import blaming
@@ -12,82 +13,105 @@ from etcloud.sources.files.opening import Files
 from etcloud.sources.headers.checks import warn_of_unheeded
 from etcloud.sources.headers.variable_names import the_one, unread_fields
 from etcloud.sources.options import ReadOptions
-from etcloud.sources.presets import preset_of, wanted_variables
-from etcloud.sources.scanning.checks.totals import judge_conventions
-from etcloud.sources.scanning.checks.values import check_values
+from etcloud.sources.presets import wanted_variables
+from etcloud.sources.scanning.checks.judging import judged
+from etcloud.sources.scanning.file_choice import scan_needed
 from etcloud.sources.scanning.mosaic import as_tiles, check_tiles, different_grids
-from etcloud.sources.scanning.scan import Piece, Scan, scan_files, scan_tables, shared
+from etcloud.sources.scanning.pieces import Piece
+from etcloud.sources.scanning.scan import DAYLIGHT, Scan, scan_files, scan_tables, shared
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scanning.sums import choose_parts, summed
-from etcloud.sources.scanning.timeline import Found, join_in_time, report_gaps
+from etcloud.sources.scanning.timeline import Found, join_in_time, report_gaps, with_few_copies
+from etcloud.sources.scope import Scope
 from etcloud.sources.space.dimensions import Layout
 from etcloud.variables.derived import explain_missing, ingredients
 
 _FILES_PER_BATCH = 32
-_REPEATED = ("name", "dims", "time_dim", "packing", "conversion", "attrs", "versions")
+_REPEATED = ("name", "dims", "time_dim", "packing", "conversion", "attrs", "versions", "chunking")
 
 
 def find_series(
-    options: ReadOptions, map_files: Callable[..., Iterable]
-) -> tuple[list[Series], str]:
-    """The series, and a fingerprint that changes whenever their files or their preset do."""
+    options: ReadOptions, scope: Scope, map_files: Callable[..., Iterable]
+) -> list[Series]:
+    """One for each variable, checked by a sample of its values."""
     with Files(options) as files:
-        urls = files.find()
-        batches = [urls[at : at + _FILES_PER_BATCH] for at in range(0, len(urls), _FILES_PER_BATCH)]
-        scans = _gathered(map_files(partial(_scan_batch, options), batches))
-        scans = scan_tables(options, scans, files)
-        warn_of_unheeded({scan.file.url: scan.unheeded for scan in scans})
-        choose_parts(scans, options)
-        fields = _by_variable(scans, options)
-        series = summed(
-            {k: join_in_time(k.partition("+")[0], f, options) for k, f in fields.items()}
-        )
-        _judge(series, files, options)
+        scans = scan_source(options, scope, files, map_files)
+        series = judged(joined(scans, options, scope), files, options, scope)
     for one in series:
-        report_gaps(one, series, options)
-    used = [scan.file for scan in scans if scan.found]
-    fingerprint = hashlib.sha256("".join(sorted(file.version for file in used)).encode())
-    if options.product:
-        fingerprint.update(preset_of(options).model_dump_json(exclude_defaults=True).encode())
-    return series, fingerprint.hexdigest()
+        report_gaps(one, series, options, scope.span)
+    return series
 
 
-def _judge(everything: list[Series], files: Files, options: ReadOptions) -> None:
-    """Conventions come first, since a wrong preset explains values that are out of range."""
+def scan_source(
+    options: ReadOptions, scope: Scope, files: Files, map_files: Callable[..., Iterable]
+) -> list[Scan]:
+    def scan(urls: list[str]) -> dict[str, list[Scan]]:
+        batches = [urls[at : at + _FILES_PER_BATCH] for at in range(0, len(urls), _FILES_PER_BATCH)]
+        return _gathered(map_files(partial(_scan_batch, options, scope), batches)) if urls else {}
+
+    scans = scan_tables(options, scan_needed(files.find(), options, scope, scan), files)
+    warn_of_unheeded({scan.file.url: scan.unheeded for scan in scans})
+    for warning in (warning for scan in scans for warning in scan.warnings):
+        warn(warning)
+    choose_parts(scans, options)
+    _pair_with_daylight(scans, options)
+    return scans
+
+
+def joined(scans: list[Scan], options: ReadOptions, scope: Scope) -> list[Series]:
+    fields: dict[str, Series] = {}
+    for key, found in _by_variable(scans, options).items():
+        series = join_in_time(key.partition("+")[0], found, options)
+        # The variables of a store share their time axis, which may be a million steps long.
+        for other in fields.values():
+            same = {
+                name: getattr(other, name)
+                for name in ("places", "intervals")
+                if np.array_equal(getattr(other, name), getattr(series, name))
+            }
+            series = replace(series, **same)
+        fields[key] = replace(series, is_factor=key.endswith(DAYLIGHT))
+    everything = with_few_copies(summed(fields), scope.span)
     for series in everything:
         check_tiles(series)
-    warnings = [judge_conventions(series, files, options) for series in everything]
-    for series, warning in zip(everything, warnings, strict=True):
-        try:
-            check_values(series, files)
-        except EtcloudError as error:
-            if not warning:
-                raise
-            raise EtcloudError(f"{warning} As it is read now: {error}") from error
-    if warning := next(filter(None, warnings), None):
-        warn(warning)
+    return everything
 
 
-def _scan_batch(options: ReadOptions, urls: list[str]) -> list[Scan]:
-    return _gathered([scan_files(options, urls)])
+def _pair_with_daylight(scans: list[Scan], options: ReadOptions) -> None:
+    """A mean over daylight needs the length of the day, which is of no use alone."""
+    found = {key for scan in scans for key in scan.found}
+    for name, entry in wanted_variables(options).items():
+        if name not in found:
+            for scan in scans:
+                scan.found.pop(name + DAYLIGHT, None)
+        elif entry.daylight and name + DAYLIGHT not in found:
+            raise EtcloudError(
+                f"{name} in {', '.join(options.patterns[:3])} is a mean over the hours of "
+                f"daylight, but no file has their length, {entry.daylight!r}. Add its files, or "
+                "say with `only` what to read."
+            )
 
 
-def _gathered(batches: Iterable[list[Scan]]) -> list[Scan]:
+def _scan_batch(options: ReadOptions, scope: Scope, urls: list[str]) -> dict[str, list[Scan]]:
+    return _gathered([scan_files(options, scope, urls)])
+
+
+def _gathered(batches: Iterable[dict[str, list[Scan]]]) -> dict[str, list[Scan]]:
     """The scans, with one copy of all that a file has in common with the one before."""
-    scans: list[Scan] = []
+    scans: dict[str, list[Scan]] = {}
     layouts: list[Layout] = []
     last: dict[str, Piece] = {}
+    offered: list[str] = []
     for batch in batches:
         layout_for = cache(partial(shared, known=layouts))
-        for scan in batch:
-            if scans and scan.offered == scans[-1].offered:
-                scan.offered = scans[-1].offered
+        for scan in (scan for own in batch.values() for scan in own):
+            offered = scan.offered = offered if scan.offered == offered else scan.offered
             for key, (piece, times) in scan.found.items():
                 before = last.get(key, piece)
                 same = {k: v for k in _REPEATED if (v := getattr(before, k)) == getattr(piece, k)}
                 last[key] = replace(piece, layout=layout_for(piece.layout), **same)
                 scan.found[key] = last[key], times
-            scans.append(scan)
+        scans |= batch
     return scans
 
 

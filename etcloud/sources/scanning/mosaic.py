@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, warn
-from etcloud.sources.scanning.scan import Piece
+from etcloud.sources.scanning.pieces import Piece
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.space.dimensions import Layout, Space
 from etcloud.sources.space.grid import from_centres

@@ -7,20 +7,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from etcloud.errors import EtcloudError, warn
+from etcloud.errors import EtcloudError, collecting_warnings, warn
 from etcloud.sources.files.access import File, blaming
 from etcloud.sources.files.opening import Files
 from etcloud.sources.files.table_sets import as_one
+from etcloud.sources.formats.chunking import chunking_of
 from etcloud.sources.formats.known import TABLE
 from etcloud.sources.formats.tables.site_list import LISTED
 from etcloud.sources.headers.checks import refuse_unexplained_total, unheeded_presets
 from etcloud.sources.headers.coordinates import find_layout, find_times, has_time
-from etcloud.sources.headers.packing import Packing, find_packing
+from etcloud.sources.headers.forecasts import Leads, unfolded
+from etcloud.sources.headers.packing import find_packing
 from etcloud.sources.headers.variable_names import fields_in, recognise
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import Wanted, preset_of, wanted_variables
-from etcloud.sources.scanning.origins import Origin, origin_of
+from etcloud.sources.scanning.empty_years import without_empty_years
+from etcloud.sources.scanning.origins import origin_of
+from etcloud.sources.scanning.pieces import Piece
+from etcloud.sources.scope import Scope
 from etcloud.sources.space.dimensions import Layout
+from etcloud.sources.time.calendars import DAY_SECONDS
 from etcloud.sources.time.stamps import Times
 from etcloud.sources.variable_options import VariableOptions
 from etcloud.variables.gaps import MISSING_WHERE
@@ -28,29 +34,8 @@ from etcloud.variables.labels import MERGED
 from etcloud.variables.units import Conversion, conversion, ratio, water_depth
 
 _MONTHLY_STEP_TYPES = ("avgad", "avgas", "avgid", "avgua")
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """One variable in one file."""
-
-    file: File
-    name: str
-    dims: tuple[Hashable, ...]
-    time_dim: Hashable | None
-    layout: Layout
-    packing: Packing
-    conversion: Conversion
-    attrs: dict[str, float | str]
-    is_plain: bool
-    """Stored just as it is wanted, so that reading it takes no working memory."""
-    may_be_named: bool
-    """Its file holds no time at all, so the name of the file may tell."""
-    versions: tuple[dict[Hashable, int], ...] = ({},)
-    """Positions along a further dimension, each of which fills what those before it lack."""
-    is_monthly_mean: bool = False
-    """Its GRIB attributes say so."""
-    origin: Origin = "untold"
+DAYLIGHT = "+daylight"
+"""Ends the key of the field that gives a variable's hours of daylight."""
 
 
 @dataclass
@@ -63,23 +48,29 @@ class Scan:
     """Variables that nobody asked for by name and that cannot be used, with the reason."""
     unheeded: dict[str, list[str]] = field(default_factory=dict)
     """Fields that are read without the presets that know them, with those presets."""
+    warnings: list[str] = field(default_factory=list)
 
 
-def scan_files(options: ReadOptions, urls: list[str]) -> list[Scan]:
+def scan_files(options: ReadOptions, scope: Scope, urls: list[str]) -> dict[str, list[Scan]]:
+    """By URL. An archive gives one scan for each file in it."""
     wanted = wanted_variables(options)
-    scans: list[Scan] = []
+    scans: dict[str, list[Scan]] = {url: [] for url in urls}
     layouts: list[Layout] = []
     with Files(options) as files:
         for file in (file for url in urls for file in files.contents(url)):
+            own = scans[file.archive or file.url]
             with blaming(file.url), ExitStack() as stack:
                 if file.format is TABLE or preset_of(options).towers:
                     # For `scan_tables`, which sees them all.
-                    scans.append(Scan(replace(file, format=TABLE), []))
-                else:
-                    header = files.header(file, stack)
-                    scans.append(_scan(file, header, wanted, layouts))
-                    if options.product is None:
-                        scans[-1].unheeded = unheeded_presets(header, wanted)
+                    own.append(Scan(replace(file, format=TABLE), []))
+                    continue
+                header = files.header(file, stack)
+                scan = _scan(file, header, wanted, layouts, scope)
+                with collecting_warnings() as scan.warnings:
+                    scan.found = without_empty_years(scan.found, header.attrs, files, scope)
+                if options.product is None:
+                    scan.unheeded = unheeded_presets(header, wanted)
+                own.append(scan)
     return scans
 
 
@@ -100,7 +91,7 @@ def scan_tables(options: ReadOptions, scans: list[Scan], files: Files) -> list[S
     file = as_one(tables, ", ".join(options.patterns[:3]))
     with blaming(file.url):
         header = files.tables(file)
-        scan = _scan(file, header, wanted, [])
+        scan = _scan(file, header, wanted, [], Scope())
     for warning in header.attrs.get("warnings", ()):
         warn(warning)
     for name, values in header.data_vars.items():
@@ -110,37 +101,48 @@ def scan_tables(options: ReadOptions, scans: list[Scan], files: Files) -> list[S
     return [*(other for other in scans if other.file.format is not TABLE), scan]
 
 
-def _scan(file: File, header: xr.Dataset, wanted: dict[str, Wanted], layouts: list[Layout]) -> Scan:
+def _scan(
+    file: File, header: xr.Dataset, wanted: dict[str, Wanted], layouts: list[Layout], scope: Scope
+) -> Scan:
     scan = Scan(file, [str(name) for name in header.data_vars])
     chosen = wanted or {
         meaning: Wanted(name=name)
         for meaning, name in recognise({n: header[n].attrs for n in scan.offered}).items()
     }
-    axes: dict[tuple[Hashable, ...], tuple[Times | None, Layout]] = {}
-    for key, name in fields_in(header, file.url, chosen).items():
+    fields = fields_in(header, file.url, chosen) | {
+        meaning + DAYLIGHT: entry.daylight
+        for meaning, entry in chosen.items()
+        if entry.daylight and entry.daylight in header.variables
+    }
+    axes: dict[tuple[Hashable, ...], tuple[Times | None, Leads | None, Layout]] = {}
+    for key, name in fields.items():
         meaning = key.partition("+")[0]
         options, variable = chosen[meaning], header.variables[name]
         try:
-            how = _conversion(meaning, name, variable, options, is_table=bool(file.members))
+            if key.endswith(DAYLIGHT):
+                options, how = Wanted(), _share_of_day(name, variable)
+            else:
+                how = _conversion(meaning, name, variable, options, is_table=bool(file.members))
             versions = _versions(header, variable, options)
             if variable.dims not in axes:
-                times = find_times(header, variable.dims)
-                taken = (times and times.dim, *versions[0])
+                times, leads = unfolded(header, variable.dims, find_times(header, variable.dims))
+                taken = (times and times.dim, leads and leads.dim, *versions[0])
                 others = [dim for dim in variable.dims if dim not in taken]
-                axes[variable.dims] = times, shared(find_layout(header, name, others), layouts)
+                layout = shared(find_layout(header, name, others, scope), layouts)
+                axes[variable.dims] = times, leads, layout
         except EtcloudError as error:
             if wanted or name == meaning:
                 raise
             scan.left_out[name] = str(error)
             continue
-        times, layout = axes[variable.dims]
+        times, leads, layout = axes[variable.dims]
         packing = find_packing(name, variable, options)
         attrs = _attrs(header, meaning, variable, options)
         time_dim = times.dim if times else None
         plain = (
             variable.dtype == np.float32
             and how == Conversion()
-            and not (options.noise or options.sum_of)
+            and not (options.noise or options.sum_of or options.daylight)
             and variable.dims == (time_dim, *layout.dims)
             and all((np.diff(order) == 1).all() for order in layout.order)
         )
@@ -150,6 +152,7 @@ def _scan(file: File, header: xr.Dataset, wanted: dict[str, Wanted], layouts: li
         )
         monthly = variable.attrs.get("GRIB_stepType") in _MONTHLY_STEP_TYPES
         piece = replace(piece, versions=versions, is_monthly_mean=monthly)
+        piece = replace(piece, chunking=chunking_of(variable), leads=leads)
         if options.accumulated or options.monthly_means:
             piece = replace(piece, origin=origin_of(file, header, name, times))
         scan.found[key] = piece, times
@@ -169,6 +172,13 @@ def _conversion(
     if units and how.per == "step" and not (options.accumulated or options.stamp or is_table):
         refuse_unexplained_total(meaning, name, units, variable.attrs)
     return how
+
+
+def _share_of_day(name: str, variable: xr.Variable) -> Conversion:
+    units = str(variable.attrs.get("units", ""))
+    if not (seconds := ratio(units.removesuffix("/day"), "s")):
+        raise EtcloudError(f"daylight: {name} is in {units!r}, and not a time. Name another field.")
+    return Conversion(seconds / DAY_SECONDS)
 
 
 def _versions(

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.files.access import blaming
-from etcloud.sources.files.opening import Files
-from etcloud.sources.scanning.scan import Piece
+from etcloud.sources.files.access import File, blaming
+from etcloud.sources.scanning.pieces import Piece, Stored
 from etcloud.sources.space.dimensions import Layout, Space, Window
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing, real_intervals, show
 from etcloud.sources.time.intervals import lengths
@@ -47,6 +46,10 @@ class Series:
     noise: float | None = None
     addends: tuple["Series", ...] = ()
     """Further fields, on the same intervals, that are added to its own."""
+    is_factor: bool = False
+    """As an addend it multiplies instead: it is the share of the day that the others speak of."""
+    is_unjudged: bool = False
+    """Opening could not afford to judge its conventions, so the first task that reads it does."""
 
     def record(self, *, native: bool) -> "Series":
         """The steps that it covers, without stamps that merely close another step or day."""
@@ -82,19 +85,41 @@ class Series:
         return lookup(self.name).kind.endswith("flux")
 
     @property
-    def precedence(self) -> list[str]:
-        """Its files' versions in order. Empty if that is the order of their paths, or is of no
-        account: it decides only between files that share a step, or whose attributes differ."""
+    def precedence(self) -> list[File]:
+        """Its files in order. Empty if that is the order of their paths, or is of no account:
+        it decides only between files that share a step, or whose attributes differ."""
         if len(self.places) == len(self) and all(p.attrs == self.attrs for p in self.pieces):
             return []
         files = [piece.file for piece in self.pieces]
         paths = [file.archive or file.url for file in files]
-        return [] if paths == sorted(paths) else [file.version for file in files]
+        return [] if paths == sorted(paths) else files
 
-    def middle(self, most: int) -> Window:
-        """Up to `most` cells along each axis, from the middle of the map or of its first tile."""
-        cells = self.pieces[0].layout.tile or map(np.arange, self.space.sizes.values())
+    @property
+    def deepest(self) -> Piece | None:
+        """The piece whose chunks span the most steps."""
+        return max(self.pieces, key=lambda piece: piece.depth, default=None)
+
+    @property
+    def chunk_seconds(self) -> float:
+        """The time that its longest chunks span."""
+        return self.deepest.depth * self.step if self.deepest and self.deepest.depth > 1 else 0
+
+    def middle(self, most: int, window: Window | None = None) -> Window:
+        """Up to `most` cells along each axis, from the middle of a window or of a tile in it."""
+        cells = window or tuple(map(np.arange, self.space.sizes.values()))
+        if self.space.is_mosaic:
+            found = next(filter(None, (_in_tile(p.layout, cells) for p in self.pieces)), None)
+            cells = tuple(map(np.take, cells, found[0])) if found else cells
         return tuple(own[max(0, (own.size - most) // 2) :][:most] for own in cells)
+
+    def within(self, start: float, end: float) -> "Series":
+        """The steps that overlap this span of real time."""
+        if not self.step or np.isinf([start, end]).all():
+            return self
+        real = self.real_intervals
+        first = int(np.searchsorted(real[:, 1], start, "right"))
+        stop = int(np.searchsorted(real[:, 0], end))
+        return self.cut(first, max(first, stop))
 
     def reaches(self, window: Window) -> bool:
         """Whether any tile of a mosaic lies in `window`."""
@@ -109,7 +134,8 @@ class Series:
     def cut(self, first: int, stop: int) -> "Series":
         """These steps, and no trace of the files that hold the others."""
         step, piece, position = self._places(first, stop).T
-        used, piece = np.unique(piece, return_inverse=True)
+        is_used = np.bincount(piece, minlength=len(self.pieces)) > 0
+        used, piece = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[piece]
         return replace(
             self,
             pieces=tuple(self.pieces[i] for i in used),
@@ -127,16 +153,17 @@ class Series:
         piece = self._places(step, step + 1)[0, 1]
         return int(self.places[self.places[:, 1] == piece, 0].max()) + 1
 
-    def read(self, files: Files, first: int, stop: int, window: Window) -> NDArray:
+    def read(self, files: Stored, first: int, stop: int, window: Window) -> NDArray:
         """(step, *window) in float32 and the stored unit."""
         values = (self._increments if self.running else self.as_filed)(files, first, stop, window)
         for addend in self.addends:
-            values += addend.read(files, first, stop, window)
+            combine = np.multiply if addend.is_factor else np.add
+            combine(values, addend.read(files, first, stop, window), out=values)
         if self.noise:
             values[(values < 0) & (values >= -self.noise)] = 0
         return values
 
-    def _increments(self, files: Files, first: int, stop: int, window: Window) -> NDArray:
+    def _increments(self, files: Stored, first: int, stop: int, window: Window) -> NDArray:
         """Rates from running totals. Each depends on two stamps, and so not on where reads cut."""
         before = max(first - 1, 0)
         values, (start, end) = self.as_filed(files, before, stop, window), self.intervals.T
@@ -147,7 +174,7 @@ class Series:
         values *= np.float32(DAY_SECONDS / self.step)
         return values[first - before :]
 
-    def as_filed(self, files: Files, first: int, stop: int, window: Window) -> NDArray:
+    def as_filed(self, files: Stored, first: int, stop: int, window: Window) -> NDArray:
         """As `read`, but running totals still run. Refuses duplicates that differ."""
         places = self._places(first, stop)
         if self.space.is_mosaic:
@@ -169,7 +196,7 @@ class Series:
         return values
 
     def _from_tiles(
-        self, files: Files, places: NDArray, first: int, stop: int, window: Window
+        self, files: Stored, places: NDArray, first: int, stop: int, window: Window
     ) -> NDArray:
         """Each tile fills what those before it lack, and must agree with the rest."""
         values = np.full((stop - first, *map(len, window)), np.nan, np.float32)
@@ -226,14 +253,14 @@ class Series:
             / DAY_SECONDS
         )
 
-    def _read_run(self, files: Files, run: NDArray, window: Window) -> NDArray:
+    def _read_run(self, files: Stored, run: NDArray, window: Window) -> NDArray:
         piece = self.pieces[run[0, 1]]
         stride = int(run[1, 2] - run[0, 2]) if len(run) > 1 else 1
         steps = slice(int(run[0, 2]), int(run[-1, 2]) + 1, stride if stride > 1 else None)
         with blaming(piece.file.url):
-            values = piece.packing.unpack(_gather(files, piece, steps, window, piece.versions[0]))
+            values = piece.packing.unpack(piece.stored(files, steps, window, piece.versions[0]))
             for version in piece.versions[1:]:
-                other = piece.packing.unpack(_gather(files, piece, steps, window, version))
+                other = piece.packing.unpack(piece.stored(files, steps, window, version))
                 values = np.where(np.isnan(values), other, values)
         days = self.days_of(piece, run[:, 0]).astype(values.dtype).reshape(-1, *[1] * len(window))
         if nominal := piece.conversion.days * DAY_SECONDS:
@@ -261,35 +288,3 @@ def _in_tile(layout: Layout, window: Window) -> tuple[Window, Window] | None:
     return inside, tuple(
         np.searchsorted(t, c[at]) for (t, c), at in zip(pairs, inside, strict=True)
     )
-
-
-def _gather(files: Files, piece: Piece, steps: slice, window: Window, version: dict) -> NDArray:
-    """Stored values as (step, *window), however the file orders its dimensions and cells."""
-    layout = piece.layout
-    wanted = [order[cells] for order, cells in zip(layout.order, window, strict=True)]
-
-    def read(chosen: list[slice]) -> NDArray:
-        if len(chosen) == len(wanted):
-            index = {piece.time_dim: steps} | dict(zip(layout.dims, chosen, strict=True))
-            at = tuple(index.get(dim, version.get(dim, 0)) for dim in piece.dims)
-            raw = files.raw(piece.file, piece.name, at)
-            kept = [dim for dim in piece.dims if dim in index]
-            raw = raw.transpose([kept.index(dim) for dim in index if dim in kept])
-            return raw if piece.time_dim else raw[None]
-        axis, positions = len(chosen) + 1, wanted[len(chosen)]
-        # A window across the file's own seam is two stretches, with much between them.
-        stretches = np.split(positions, np.flatnonzero(np.abs(np.diff(positions)) != 1) + 1)
-        if len(stretches) > 3 or np.ptp(positions) + 1 == len(positions):
-            stretches = [positions]
-        parts = []
-        for stretch in stretches:
-            low = int(stretch.min())
-            part = read([*chosen, slice(low, int(stretch.max()) + 1)])
-            if (np.diff(stretch) == -1).all():
-                part = np.flip(part, axis)
-            elif (np.diff(stretch) != 1).any():
-                part = part.take(stretch - low, axis)
-            parts.append(part)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
-
-    return read([])

@@ -10,7 +10,7 @@ from etcloud.sources.files.access import blaming
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
 from etcloud.sources.scanning.accumulations import by_convention
-from etcloud.sources.scanning.scan import Piece
+from etcloud.sources.scanning.pieces import Piece
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.time.calendars import DAY_SECONDS, REAL, show_span
 from etcloud.sources.time.file_dates import times_from_names
@@ -62,7 +62,7 @@ def join_in_time(name: str, found: Found, options: ReadOptions) -> Series:
         stated_span = spans is not None
         if spans is None:
             spans = _spans(name, head, stamps, bounds, calendars[0], entry.stamp)
-    intervals, step = np.unique(spans, axis=0, return_inverse=True)
+    intervals, step = _distinct(spans)
     if bounds is None and not stated_span and np.ptp(stamps) == 0 and head.conversion.per == "step":
         warn(
             f"{name} in {head.file.url} is a total with one time stamp and no bounds, and is taken "
@@ -70,7 +70,8 @@ def join_in_time(name: str, found: Found, options: ReadOptions) -> Series:
         )
     counts = [len(t.stamps) for t in times]
     piece_of = np.repeat(np.arange(len(times)), counts)
-    places = np.stack([step.ravel(), piece_of, np.concatenate([*map(np.arange, counts)])], -1)
+    positions = [piece.skipped + np.arange(n) for piece, n in zip(pieces, counts, strict=True)]
+    places = np.stack([step.ravel(), piece_of, np.concatenate(positions)], -1)
     places = places[np.argsort(places[:, 0], kind="stable")]
     usual = float(np.median(lengths(intervals)))
     if not (name in SLOW and entry.stamp == "instant") and traits.get("share_of_day", 1) == 1:
@@ -90,6 +91,13 @@ def join_in_time(name: str, found: Found, options: ReadOptions) -> Series:
         return replace(series, max_gap=days * DAY_SECONDS)
     averaged = usual < DAY_SECONDS and lookup(name).kind != "class"
     return replace(series, instants=entry.stamp == "instant" and averaged)
+
+
+def _distinct(spans: NDArray) -> tuple[NDArray, NDArray]:
+    """The intervals in order, and each span's place among them. Sorting a million takes seconds."""
+    if (np.diff(spans[:, 0]) > 0).all():
+        return spans, np.arange(len(spans))
+    return np.unique(spans, axis=0, return_inverse=True)
 
 
 def _spans(
@@ -136,16 +144,32 @@ def _static(name: str, pieces: tuple[Piece, ...]) -> Series:
         raise EtcloudError(
             f"{name} in {head.file.url} is a total, but has no time. State units such as mm/day."
         )
-    # A map that every file repeats is compared in the first, the middle and the last.
-    if not head.layout.space.is_mosaic:
-        pieces = tuple(pieces[i] for i in sorted({0, len(pieces) // 2, len(pieces) - 1}))
-    places = np.array([(0, i, 0) for i in range(len(pieces))])
+    places = np.array([(0, i, piece.skipped) for i, piece in enumerate(pieces)])
     return Series(
         name, head.layout.space, head.attrs, pieces, places, np.zeros((1, 2), int), REAL, 0
     )
 
 
-def report_gaps(series: Series, everything: list[Series], options: ReadOptions) -> None:
+def with_few_copies(everything: list[Series], span: tuple[float, float]) -> list[Series]:
+    """A map that every file repeats is compared in the period's first, middle and last."""
+    timed = (series.within(*span) for series in everything if series.step)
+    in_period = {piece.file for series in timed for piece in series.pieces}
+
+    def thinned(series: Series) -> Series:
+        if series.step or series.space.is_mosaic:
+            return series
+        pieces = [piece for piece in series.pieces if piece.file in in_period] or series.pieces
+        some = tuple(pieces[i] for i in sorted({0, len(pieces) // 2, len(pieces) - 1}))
+        addends = tuple(map(thinned, series.addends))
+        return replace(_static(series.name, some), addends=addends)
+
+    return [*map(thinned, everything)]
+
+
+def report_gaps(
+    series: Series, everything: list[Series], options: ReadOptions, span: tuple[float, float]
+) -> None:
+    """Within `span` alone: beyond it, files may not have been opened."""
     if not series.step:
         return
     place = f"{series.name} in {', '.join(options.patterns[:3])}"
@@ -153,17 +177,21 @@ def report_gaps(series: Series, everything: list[Series], options: ReadOptions) 
     bridged = np.diff(own.mean(axis=1)) <= (series.max_gap or 0)
     if series.share_of_day < 1:
         bridged = np.diff(own[:, 0]) <= round(series.step / series.share_of_day)
-    if (after := np.flatnonzero((own[1:, 0] > own[:-1, 1]) & ~bridged)).size:
+    counts = ~bridged & (real[1:, 0] > span[0]) & (real[:-1, 1] < span[1])
+    if (after := np.flatnonzero((own[1:, 0] > own[:-1, 1]) & counts)).size:
         warn(
             f"{place} has {after.size} gap{'s' * (after.size > 1)} in time, the first from "
             f"{show_span(real[after[0], 1], real[after[0] + 1, 0])}. Gaps stay missing."
         )
     peers = [other.real_intervals for other in everything if other.step == series.step]
-    start, end = min(p[0, 0] for p in peers), max(p[-1, 1] for p in peers)
+    start, end = np.clip([min(p[0, 0] for p in peers), max(p[-1, 1] for p in peers)], *span)
     # The means that end at a record's first instant start a step before it.
     slack = series.step * any(other.instants for other in everything)
-    if max(real[0, 0] - start, end - real[-1, 1]) > slack and lookup(series.name).kind != "class":
+    is_short = start < end and max(real[0, 0] - start, end - real[-1, 1]) > slack
+    if is_short and lookup(series.name).kind != "class":
+        first, last = np.clip([real[0, 0], real[-1, 1]], *span)
+        covered = show_span(first, last) if first < last else "none of the period"
         warn(
-            f"{place} covers {show_span(real[0, 0], real[-1, 1])}, but other variables cover "
+            f"{place} covers {covered}, but other variables cover "
             f"{show_span(start, end)}. The rest stays missing."
         )

@@ -1,7 +1,7 @@
 """The dimensions other than time, and where a file keeps them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,10 @@ class Space:
     grid_mapping: str | None = None
     is_mosaic: bool = False
 
+    @classmethod
+    def of(cls, grid: Grid) -> "Space":
+        return cls(dict(zip(grid.coords, grid.shape, strict=True)), grid.coords, grid)
+
     def same_as(self, other: "Space") -> bool:
         if self.grid is not None or self.sizes != other.sizes:
             return self.grid is not None and self.grid == other.grid
@@ -36,6 +40,12 @@ class Space:
     @property
     def crs(self) -> str | None:
         return self.coords[self.grid_mapping].attrs.get("crs_wkt") if self.grid_mapping else None
+
+    def cut(self, window: "Window") -> "Space":
+        cells = dict(zip(self.sizes, window, strict=True))
+        coords = {name: v.isel(cells, missing_dims="ignore") for name, v in self.coords.items()}
+        sizes = {dim: len(own) for dim, own in cells.items()}
+        return replace(self, sizes=sizes, coords=coords, grid=self.grid and self.grid.cut(*window))
 
     def __str__(self) -> str:
         sizes = " × ".join(f"{size} {dim}" for dim, size in self.sizes.items())

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
+from etcloud.sources.scope import Box
 
 LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
@@ -72,6 +73,19 @@ class Grid:
         return position(self.lat_bounds, lat), np.max(columns, axis=0)
 
     @property
+    def box(self) -> Box:
+        west = _western_end(self.lon)
+        edges = self.lon_bounds[west, 0], self.lon_bounds[west - 1, 1]
+        if np.ptp(self.lon_bounds, axis=1).sum() > 360 - self.tolerance:
+            edges = -180, 180
+        south, north = self.lat_bounds[0, 0], self.lat_bounds[-1, 1]
+        return float(edges[0]), float(south), float(edges[1]), float(north)
+
+    def cut(self, rows: NDArray | slice, columns: NDArray | slice) -> "Grid":
+        bounds = self.lat_bounds[rows], self.lon_bounds[columns]
+        return Grid(self.lat[rows], self.lon[columns], *bounds)
+
+    @property
     def coords(self) -> dict[str, xr.Variable]:
         return {
             "lat": xr.Variable("lat", self.lat, LATITUDE | {"axis": "Y"}),
@@ -107,8 +121,11 @@ def wrapped(lon: NDArray) -> NDArray:
 
 def decimal(values: NDArray) -> NDArray:
     """In float64, where a float32 0.1 becomes 0.1 and not 0.10000000149."""
-    single = values.dtype.kind == "f" and values.dtype.itemsize == 4
-    return (values.astype(str) if single else values).astype(np.float64)
+    if values.dtype.kind != "f" or values.dtype.itemsize != 4:
+        return values.astype(np.float64)
+    # As text a number takes 128 bytes, and the latitudes of a projected map are millions.
+    parts = np.array_split(values.ravel(), values.size // 2**16 + 1)
+    return np.concatenate([part.astype(str).astype(float) for part in parts]).reshape(values.shape)
 
 
 def _western_end(lon: NDArray) -> int:
@@ -163,24 +180,28 @@ def from_centres(
     return Grid(y, x, np.clip(y_bounds, -90, 90), x[:, None] + reach), rows, columns
 
 
+def checked_box(bbox: Sequence[float]) -> Box:
+    try:
+        west, south, east, north = () if isinstance(bbox, str) else map(float, bbox)
+        is_sound = -90 <= south < north <= 90 and max(abs(west), abs(east)) <= 360
+        is_sound &= 0 < abs(east - west) <= 360 and west - east != 360
+    except (TypeError, ValueError):
+        is_sound = False
+    if not is_sound:
+        raise EtcloudError(
+            f"bbox is {list(bbox) if isinstance(bbox, tuple) else bbox}. Give [west, south, east, "
+            "north] in degrees, with south below north and west apart from east."
+        )
+    return west, south, east, north
+
+
 def make_grid(resolution: float, bbox: Sequence[float] | None = None) -> Grid:
     """Square cells that cover (west, south, east, north), counted from its south-west corner."""
     if not 360 / _MOST_CELLS <= resolution <= 180:
         raise EtcloudError(
             f"resolution is {resolution:g}. Give it in degrees, from {360 / _MOST_CELLS:g} to 180."
         )
-    box = (-180, -90, 180, 90) if bbox is None else tuple(bbox)
-    if len(box) != 4 or not (
-        -90 <= box[1] < box[3] <= 90
-        and all(-360 <= lon <= 360 for lon in box[::2])
-        and 0 < abs(box[2] - box[0]) <= 360
-        and box[0] - box[2] != 360
-    ):
-        raise EtcloudError(
-            f"bbox is {list(box)}. Give [west, south, east, north] in degrees, with south below "
-            "north and west apart from east."
-        )
-    west, south, east, north = box
+    west, south, east, north = checked_box((-180, -90, 180, 90) if bbox is None else bbox)
 
     def centres(start: float, span: float, room: float) -> NDArray:
         count = max(1, int(min(np.ceil(span / resolution - 1e-3), room / resolution + 1e-3)))

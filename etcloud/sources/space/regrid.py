@@ -31,6 +31,19 @@ class Regridder:
         least = max(min_coverage - 1e-5, 1e-15)
         return (majority if classes else weighted_mean)(fields, *self.weights, least)
 
+    def part(self, rows: slice, columns: slice) -> "Regridder":
+        """For these cells of the new grid, with the very same weights."""
+        if self.weights is None:
+            return Regridder((self.window[0][rows], self.window[1][columns]), None)
+        (j, along_lat), (i, along_lon) = map(_part, self.weights, (rows, columns))
+        return Regridder((self.window[0][j], self.window[1][i]), (along_lat, along_lon))
+
+
+def _part(weights: Weights, cells: slice) -> tuple[NDArray, Weights]:
+    first = weights[0][cells.start : cells.stop + 1]
+    needed, index = np.unique(weights[1][first[0] : first[-1]], return_inverse=True)
+    return needed, (first - first[0], index, weights[2][first[0] : first[-1]])
+
 
 def regridder(old: Grid, new: Grid, *, bilinear: bool) -> Regridder:
     rows = _same_cells(old.lat, new.lat, old.lat_bounds, new.lat_bounds, old.tolerance)

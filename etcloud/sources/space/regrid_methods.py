@@ -17,7 +17,7 @@ Regridders = tuple[Regridder | Warp, Regridder | Warp]
 
 
 def regridders_for(space: Space, grid: Grid, method: str, names: Sequence[str]) -> Regridders:
-    own, order = (space.grid, None) if space.grid else _in_degrees(space)
+    own, order = (space.grid, None) if space.grid else in_degrees(space)
     if own is None and method == "bilinear":
         raise EtcloudError("a projected grid is regridded by area only. Leave `regrid` out.")
     if method == "majority" and (others := [n for n in names if lookup(n).kind != "class"]):
@@ -36,7 +36,7 @@ def regridders_for(space: Space, grid: Grid, method: str, names: Sequence[str]) 
     return made(bilinear=True) if method == "bilinear" else by_area, by_area
 
 
-def _in_degrees(space: Space) -> tuple[Grid | None, list[NDArray] | None]:
+def in_degrees(space: Space) -> tuple[Grid | None, list[NDArray] | None]:
     """The grid and the positions of its cells, if `y` and `x` run along meridians and parallels."""
     coords = space.coords
     mapping = coords[space.grid_mapping].attrs if space.grid_mapping else {}

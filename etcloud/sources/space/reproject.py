@@ -1,6 +1,7 @@
 """From a projected grid to a latitude-longitude one, by the areas that their cells share."""
 
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError, import_extra
 from etcloud.kernels.loops.regrid import Weights
 from etcloud.sources.cache import Cache
+from etcloud.sources.scope import Box
 from etcloud.sources.space.dimensions import Space
 from etcloud.sources.space.grid import Grid
 from etcloud.sources.space.regrid import ApartError, Regridder
@@ -40,6 +42,8 @@ class Warp:
     window: tuple[NDArray, ...]
     """The pixels along y and x that the points may fall in."""
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    is_part: bool = False
+    """A part of a grid may well lie beyond the scene."""
 
     @property
     def weights(self) -> tuple[Weights, Weights]:
@@ -50,6 +54,28 @@ class Warp:
         flat = fields.reshape(len(fields), 1, -1)
         along_row = Regridder((np.arange(1), np.arange(0)), self.weights)
         return along_row(flat, min_coverage, classes=classes).reshape(-1, *self.shape)
+
+    def part(self, rows: slice, columns: slice) -> "Warp":
+        """For these cells of the new grid, with the very same points."""
+        points = [
+            (places[own := (cell >= cut.start) & (cell < cut.stop)], cell[own] - cut.start)
+            for (places, cell), cut in ((self.rows, rows), (self.columns, columns))
+        ]
+        window: tuple[NDArray, ...] = (np.arange(0), np.arange(0))
+        if all(places.size for places, _ in points):
+            with suppress(ApartError):
+                window = _window(self.crs, self.axes, *points)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return Warp(
+            self.crs,
+            self.axes,
+            shape,
+            points[0],
+            points[1],
+            self.points_per_cell,
+            window,
+            is_part=True,
+        )
 
     def _count(self) -> Weights:
         (lat, row), (lon, column), (y, x) = self.rows, self.columns, self.axes
@@ -68,7 +94,7 @@ class Warp:
         shares = scipy.sparse.csr_array(
             (counts / self.points_per_cell, np.divmod(pairs, size[1])), shape=size
         )
-        if not shares.nnz:
+        if not (shares.nnz or self.is_part):
             raise _apart()
         return shares.indptr.astype(np.int64), shares.indices.astype(np.int64), shares.data
 
@@ -104,6 +130,14 @@ def warp(old: Space, new: Grid) -> Warp:
     if not (rows[0].size and columns[0].size):
         raise _apart()
     return Warp(crs, axes, new.shape, rows, columns, count**2, _window(crs, axes, rows, columns))
+
+
+def pixels_around(space: Space, box: Box) -> tuple[NDArray, ...]:
+    """The rows and columns of a projected grid that may lie in the box, and a few more."""
+    crs, axes, _ = _projection(space)
+    lat = np.linspace(box[1], box[3], 101)
+    lon = box[0] + np.linspace(0, (box[2] - box[0]) % 360 or 360, 101)
+    return _window(crs, axes, (lat, lat), (lon, lon))
 
 
 def _window(

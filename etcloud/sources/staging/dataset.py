@@ -15,9 +15,7 @@ from etcloud.sources.staging.time_coordinate import time_coords
 from etcloud.sources.staging.time_steps import Retiming
 from etcloud.sources.time.calendars import DAY_SECONDS
 from etcloud.sources.time.intervals import MONTH_SECONDS
-from etcloud.sources.time.local_days import (
-    zone_name,
-)
+from etcloud.sources.time.local_days import zone_name
 from etcloud.variables.derived import derive, ingredients
 from etcloud.variables.gaps import MISSING_WHERE
 from etcloud.variables.vocabulary import lookup
@@ -31,17 +29,16 @@ def as_dataset(
     *,
     adds_et: bool,
 ) -> xr.Dataset:
-    target, space = regridding.target, space_of(list(values))
+    target, space = regridding.target, regridding.space(space_of(list(values)))
     variables = {}
     for series, array in values.items():
         dims = (*steps.sizes(series), *regridding.sizes(series))
         variables[series.name] = xr.Variable(dims, array, _attrs(series, steps, target))
     if adds_et and "et" not in variables and ingredients("et", variables):
-        places = target.coords if target else space.sizes
-        et = derive("et", variables).transpose(..., *places, missing_dims="ignore")
+        et = derive("et", variables).transpose(..., *space.sizes, missing_dims="ignore")
         et.attrs = lookup("et").attrs | inherited(variables["latent_heat_flux"].attrs)
         variables["et"] = et
-    coords = time_coords(steps.edges) | (target or space).coords
+    coords = time_coords(steps.edges) | space.coords
     dataset = xr.Dataset(variables, coords, {"Conventions": "CF-1.11"})
     clock = steps.frequency != "native" and options.local_days
     zone = zone_name(clock) if clock else preset_of(options).time_zone

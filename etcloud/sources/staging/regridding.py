@@ -7,24 +7,25 @@ from functools import partial
 import numpy as np
 
 from etcloud.sources.scanning.series import Series
+from etcloud.sources.scope import Box
+from etcloud.sources.space.boxes import cells_in
 from etcloud.sources.space.dimensions import Space, Window
 from etcloud.sources.space.grid import Grid
 from etcloud.sources.space.regrid import Regridder
-from etcloud.sources.space.regrid_methods import (
-    Regridders,
-    regridders_for,
-)
+from etcloud.sources.space.regrid_methods import Regridders, regridders_for
 from etcloud.sources.space.reproject import Warp
 from etcloud.sources.time.resample import Stream
 
 
 @dataclass(frozen=True, eq=False)
 class Regridding:
-    """The grid of a view, and how each map is brought onto it."""
+    """The cells of a view, and how each map is brought onto them."""
 
     target: Grid | None = None
     """None if the source keeps its own cells."""
     regridders: Regridders | None = None
+    cells: Window | None = None
+    """Without a target: which of its own cells the source keeps, if not all."""
 
     @classmethod
     def onto(cls, grid: Grid | None, everything: Sequence[Series], method: str) -> "Regridding":
@@ -33,19 +34,54 @@ class Regridding:
             return cls()
         return cls(grid, regridders_for(space, grid, method, [s.name for s in everything]))
 
+    @classmethod
+    def within(cls, box: Box, everything: Sequence[Series]) -> "Regridding":
+        """The source's own cells in the box. One that has no space holds everywhere."""
+        space = space_of(everything)
+        if not space.sizes:
+            return cls()
+        cells = cells_in(space, box)
+        if space.grid is None:
+            return cls(cells=cells)
+        copy = Regridder((cells[0], cells[1]), None)
+        return cls(space.grid.cut(*cells), (copy, copy))
+
+    def part(self, cuts: Sequence[slice], space: Space) -> "Regridding":
+        """For a block of the view's cells. `space` is the source's own."""
+        if self.target and self.regridders:
+            first, second = self.regridders
+            part = first.part(*cuts)
+            parts = part, part if second is first else second.part(*cuts)
+            return Regridding(self.target.cut(*cuts), parts)
+        cells = self.cells or tuple(map(np.arange, space.sizes.values()))
+        return Regridding(cells=tuple(own[cut] for own, cut in zip(cells, cuts, strict=True)))
+
+    def space(self, own: Space) -> Space:
+        """The view's, from the source's own."""
+        if self.target:
+            return Space.of(self.target)
+        return own.cut(self.cells) if self.cells and own.sizes else own
+
     def window(self, series: Series) -> Window:
         """The series' cells that must be read."""
-        regrid = self._regridder(series)
-        return regrid.window if regrid else tuple(map(np.arange, series.space.sizes.values()))
+        if regrid := self._regridder(series):
+            return regrid.window
+        if self.cells and series.space.sizes:
+            return self.cells
+        return tuple(map(np.arange, series.space.sizes.values()))
 
     def sizes(self, series: Series) -> dict[str, int]:
         if self.target and self._regridder(series):
             return dict(zip(self.target.coords, self.target.shape, strict=True))
-        return series.space.sizes
+        return dict(zip(series.space.sizes, map(len, self.window(series)), strict=True))
+
+    def changes_values(self, series: Series) -> bool:
+        regrid = self._regridder(series)
+        return isinstance(regrid, Warp) or (regrid is not None and regrid.weights is not None)
 
     def regridded(self, series: Series, stream: Stream, min_coverage: float) -> Stream:
         regrid = self._regridder(series)
-        if regrid is None or regrid.weights is None:
+        if regrid is None or not self.changes_values(series):
             return stream
         apply = partial(regrid, min_coverage=min_coverage, classes=series.is_class)
         return stream.through(apply, tuple(self.sizes(series).values()))

@@ -13,11 +13,7 @@ from etcloud.sources.space.dimensions import Window
 from etcloud.sources.time.calendars import DAY_SECONDS, month_of, month_start
 from etcloud.sources.time.interpolate import interpolate, within_reach
 from etcloud.sources.time.intervals import HOUR_SECONDS, MONTH_SECONDS, between, regular_edges
-from etcloud.sources.time.local_days import (
-    REACH,
-    Clock,
-    local_means,
-)
+from etcloud.sources.time.local_days import REACH, Clock, local_means
 from etcloud.sources.time.resample import Stream, resample
 
 MONTH_COMPLETENESS = 0.8
@@ -48,12 +44,13 @@ class Retiming:
         """The series without the steps, and so the files, that the view does not need."""
         if not series.step:
             return series
-        old, new = self._intervals(series)
+        old, new = self.intervals(series)
         if self.is_interpolated(series):
             return series.cut(*within_reach(old, new[0, 0], new[-1, 1], series.max_gap or 0))
         reach = REACH if self._clock(series) else 0
         first = max(int(np.searchsorted(old[:, 1], new[0, 0] - reach, "right")) - series.running, 0)
-        stop = int(np.searchsorted(old[:, 0], new[-1, 1] + reach)) + series.instants
+        stop = int(np.searchsorted(old[:, 0], new[-1, 1] + reach))
+        stop += series.instants and self.frequency == "native"
         return series.cut(first, max(first, stop))
 
     def as_read(self, series: Series) -> Series:
@@ -70,7 +67,7 @@ class Retiming:
                 "extreme. Read air_temperature instead."
             )
         if series.step and len(series) and not (series.is_class or self.is_interpolated(series)):
-            (old, new), clock = self._intervals(self.as_read(series)), self._clock(series)
+            (old, new), clock = self.intervals(self.as_read(series)), self._clock(series)
             shift = clock * HOUR_SECONDS if isinstance(clock, float) else 0
             to, _, share = overlaps(old + shift, new)
             if np.bincount(to, share, 1).max() < self._completeness * series.share_of_day - 1e-9:
@@ -80,7 +77,7 @@ class Retiming:
                 )
 
     def interpolated(self, series: Series, stream: Stream) -> NDArray:
-        (old, new), max_gap = self._intervals(series), series.max_gap or 0
+        (old, new), max_gap = self.intervals(series), series.max_gap or 0
         if self.frequency == "daily" or series.step >= MONTH_SECONDS:
             return interpolate(stream, old, new, max_gap)
         values = np.empty((len(new), *stream.shape), np.float32)
@@ -93,7 +90,7 @@ class Retiming:
 
     def resampled(self, series: Series, stream: Stream, window: Window) -> Stream:
         """`window` has the cells that are read, whose longitudes a solar clock goes by."""
-        old, new = self._intervals(series)
+        old, new = self.intervals(series)
         least = self.options.completeness
         least = (1 if least is None else least) * series.share_of_day
         if self.frequency != "native" and series.step < DAY_SECONDS:
@@ -115,7 +112,7 @@ class Retiming:
         is_recut = self.frequency != "native" and 0 < series.step < DAY_SECONDS
         return self.options.local_days if is_recut and not series.is_class else None
 
-    def _intervals(self, series: Series) -> tuple[NDArray, NDArray]:
+    def intervals(self, series: Series) -> tuple[NDArray, NDArray]:
         """The series' steps and the view's, in one calendar. Every calendar has the same months."""
         assert self.edges is not None
         if self.frequency == "monthly":

@@ -36,7 +36,7 @@ def times_from_names(
     if lone and is_map(variable):
         return None
     try:
-        dates = [_date(url, date_format) for url in urls]
+        dates = [date_of_name(url, date_format) for url in urls]
     except EtcloudError as error:
         if date_format or not lone:
             raise
@@ -74,7 +74,7 @@ def _open_periods(stamps: np.ndarray) -> bool:
     return bool(np.isin(of_month, (0, 10, 15, 20)).all() or not (of_year % 8).any())
 
 
-def _date(url: str, date_format: str | None) -> tuple[int, int] | None:
+def date_of_name(url: str, date_format: str | None) -> tuple[int, int] | None:
     """Its start in seconds, and the months that it names: 12, 1, or 0 for a day or less."""
     name = (url.partition("?")[0] if url.startswith("http") else url).rpartition("/")[2]
     if date_format:

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, warn
-from etcloud.sources.files.opening import Files
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
 from etcloud.sources.presets.loading import quirks_of
@@ -16,6 +15,7 @@ from etcloud.sources.presets.lookalikes import (
 )
 from etcloud.sources.scanning.accumulations import is_stated
 from etcloud.sources.scanning.origins import STATISTICS
+from etcloud.sources.scanning.pieces import Stored
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.space.dimensions import Window
 from etcloud.sources.time.calendars import DAY_SECONDS
@@ -23,24 +23,36 @@ from etcloud.sources.time.calendars import DAY_SECONDS
 _ONE_SIGNED = ("precipitation", "shortwave_down", "net_shortwave", "longwave_down")
 _DAYS_JUDGED = 4
 _CELLS_JUDGED = 24  # along an axis
+_MOST_SAMPLED = 2**13
 
 
-def judge_conventions(series: Series, files: Files, options: ReadOptions) -> str | None:
+def needs_days(series: Series) -> bool:
+    """Whether it is a total of less than a day, whose course through whole days can be judged."""
+    head = series.pieces[0]
+    return head.conversion.per == "step" and 0 < series.step < DAY_SECONDS and not head.file.members
+
+
+def judge_conventions(
+    series: Series, files: Stored, options: ReadOptions, window: Window, *, elsewhere: bool
+) -> str | None:
     """Refuse, or warn of, values that cannot be what they are said to be.
 
     Returns a warning if the grid suggests another preset and the values do not settle it.
+
+    Args:
+        elsewhere: Whether other cells than all those of `window` may be read at no extra cost.
     """
     head, entry = series.pieces[0], wanted_variables(options).get(series.name)
     settled = (
         series.step > DAY_SECONDS or head.origin in STATISTICS or is_stated(series.name, options)
     )
-    window = series.middle(_CELLS_JUDGED)
-    if head.conversion.per == "step" and 0 < series.step < DAY_SECONDS and not head.file.members:
+    around, window = window, series.middle(_CELLS_JUDGED, window) if elsewhere else window
+    if needs_days(series):
         days = _sample_days(series, files, window)
-        if not days.any() and any(size > _CELLS_JUDGED for size in series.space.sizes.values()):
+        if elsewhere and not days.any() and any(len(cells) > _CELLS_JUDGED for cells in around):
             # The middle of a map of the land may be sea.
-            rows = tuple(np.arange(size) for size in series.space.sizes.values())
-            days = _sample_days(series, files, (rows[0][len(rows[0]) * 3 // 4 :][:1], *rows[1:]))
+            row = around[0][len(around[0]) * 3 // 4 :][:1]
+            days = _sample_days(series, files, (row, *around[1:]))
         settled |= _judge_running(series, days)
     if entry and entry.raw_scale and head.packing.scale == entry.scale:
         values = series.as_filed(files, 0, 1, window)[0]
@@ -69,13 +81,13 @@ def _if_from(products: list[str]) -> str:
     return f"If it is from {names}, state product: {names},"
 
 
-def _sample_days(series: Series, files: Files, window: Window) -> NDArray:
+def _sample_days(series: Series, files: Stored, window: Window) -> NDArray:
     """(stamp, sample): some days, each from its first stamp to the first of the next day."""
     count = round(DAY_SECONDS * series.share_of_day / series.step)
     # Without a word on them, stamps are taken to open their intervals.
     stamps = series.intervals[:, 1 if series.closing else 0]
     firsts = np.flatnonzero(
-        np.diff((stamps - 1) // DAY_SECONDS, prepend=-(2**40))[: len(stamps) - count]
+        np.diff((stamps - 1) // DAY_SECONDS, prepend=-(2**40))[: max(0, len(stamps) - count)]
     )
     firsts = (
         firsts[stamps[firsts + count] - stamps[firsts] == DAY_SECONDS] if count > 1 else firsts[:0]
@@ -87,8 +99,13 @@ def _sample_days(series: Series, files: Files, window: Window) -> NDArray:
     if not firsts.size:
         return np.zeros((2, 0))
     chosen = np.unique(firsts[np.linspace(0, firsts.size - 1, _DAYS_JUDGED).astype(int)])
-    days = [series.as_filed(files, at, at + count + 1, window) for at in chosen.tolist()]
-    samples = np.concatenate([day.reshape(count + 1, -1) for day in days], axis=1)
+    cells = int(np.prod([*map(len, window)]))
+    some = slice(None, None, max(1, cells // _MOST_SAMPLED))
+    days = [
+        series.as_filed(files, at, at + count + 1, window).reshape(count + 1, -1)[:, some].copy()
+        for at in chosen.tolist()
+    ]
+    samples = np.concatenate(days, axis=1)
     return samples[:, (np.abs(samples) < 1e9).all(axis=0)].astype(float)
 
 

@@ -1,0 +1,21 @@
+"""Which arrays of a store a source may read, before its header is made."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from etcloud.sources.headers.variable_names import recognise
+from etcloud.sources.options import ReadOptions
+from etcloud.sources.presets import wanted_variables
+
+
+def fields_to_read(options: ReadOptions, attrs: Mapping[str, Mapping[str, Any]]) -> set[str]:
+    """Those in `attrs` that fit, and those that the user has named, even if it lacks them."""
+    wanted, names = wanted_variables(options), set()
+    if not wanted:
+        return {name for name in attrs if recognise({name: attrs[name]})}
+    for meaning, entry in wanted.items():
+        others = {meaning, entry.daylight, *(entry.sum_of or ())}
+        names |= {*entry.among(attrs), *(name for name in attrs if name in others)}
+        if entry.required and (entry.name or not entry.choices):
+            names.add(entry.name or meaning)
+    return names

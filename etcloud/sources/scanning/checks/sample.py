@@ -1,0 +1,84 @@
+"""Which values are looked at when a source is opened: a few, from its period and its box."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from etcloud.errors import EtcloudError
+from etcloud.sources.scanning.chunk_reads import (
+    LAYER_VALUES,
+    chunk_of_cells,
+    chunks_in,
+    layer_of_steps,
+)
+from etcloud.sources.scanning.series import Series
+from etcloud.sources.scope import Scope
+from etcloud.sources.space.boxes import cells_in
+from etcloud.sources.space.dimensions import Window
+
+WIDEST = 2048
+"""Cells along an axis. Of a larger map only the middle is looked at."""
+# Multiples of the golden ratio fall in step with neither the hours of a day nor the seasons.
+SPREAD = np.arange(8) * (np.sqrt(5) - 1) / 2 % 1
+
+_CHUNKS_OF_A_VARIABLE = 4
+_CHUNKS_OF_A_SOURCE = {"read": 18, "run": 18, "inspect": 4}
+_VALUES_OF_A_SOURCE = 2**26
+_CHUNKS_READ_FOR_EACH_SAMPLED = 10
+
+
+@dataclass(frozen=True)
+class Sample:
+    series: Series
+    """Its steps in the period."""
+    window: Window
+    layers: tuple[Series, ...] | None = None
+    """If chunks are dear: the only steps that may be read, in runs that each take one chunk."""
+
+
+def choose_samples(everything: list[Series], scope: Scope) -> list[Sample]:
+    """A sample of each series, within a budget of chunks that they share."""
+    samples, chunks, values = [], _CHUNKS_OF_A_SOURCE[scope.purpose], _VALUES_OF_A_SOURCE
+    share = int(np.clip(chunks // len(everything), 1, _CHUNKS_OF_A_VARIABLE))
+    for whole in everything:
+        series, box = whole.within(*scope.span), _cells(whole, scope)
+        piece, window = series.deepest, whole.middle(WIDEST, box)
+        is_large = piece and piece.depth * np.prod([*map(len, window)]) > 4 * LAYER_VALUES
+        if piece is None or piece.chunking is None or not (piece.is_dear or is_large):
+            samples.append(Sample(series, window))
+            continue
+        cost = len(piece.versions) * (1 + len(series.addends))
+        count = min(share, chunks // cost, max(values, 0) // piece.chunk_values + (values > 0))
+        if piece.is_dear and scope.purpose == "run":
+            # A small job would fetch these twice. Its tiles make the same checks moments later.
+            count = min(count, chunks_in(series, box) // _CHUNKS_READ_FOR_EACH_SAMPLED)
+        layers = _layers(series, 1 if piece.chunk_values > LAYER_VALUES and count else count)
+        if piece.is_dear:
+            chunks -= cost * len(layers)
+            values -= cost * len(layers) * piece.chunk_values
+        samples.append(Sample(series, _one_chunk(series, window), layers))
+    return samples
+
+
+def _cells(series: Series, scope: Scope) -> Window:
+    if scope.box and series.space.sizes:
+        with suppress(EtcloudError):  # Staging says what is wrong with the box.
+            return cells_in(series.space, scope.box)
+    return tuple(map(np.arange, series.space.sizes.values()))
+
+
+def _layers(series: Series, count: int) -> tuple[Series, ...]:
+    """The steps of up to `count` layers, spread over the series, with that in its middle first."""
+    layer = layer_of_steps(series)
+    chosen = dict.fromkeys(layer[((SPREAD[:count] + 0.5) % 1 * len(layer)).astype(int)].tolist())
+    return tuple(series.cut(*np.searchsorted(layer, [n, n + 1]).tolist()) for n in chosen)
+
+
+def _one_chunk(series: Series, window: Window) -> Window:
+    """All the cells of the chunk in the middle of the window, since they are fetched anyway."""
+    assert series.deepest is not None
+    every = tuple(map(np.arange, series.space.sizes.values()))
+    axes = zip(chunk_of_cells(series.deepest, every), window, strict=True)
+    chunk = tuple(np.flatnonzero(own == own[cells[len(cells) // 2]]) for own, cells in axes)
+    return series.middle(WIDEST, chunk)

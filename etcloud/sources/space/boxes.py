@@ -1,0 +1,96 @@
+"""The cells of a space that lie in a box of latitude and longitude."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from etcloud.errors import EtcloudError
+from etcloud.sources.scope import Box
+from etcloud.sources.space.dimensions import Space, Window
+from etcloud.sources.space.regrid import ApartError
+from etcloud.sources.space.regrid_methods import in_degrees
+from etcloud.sources.space.reproject import pixels_around
+
+_ROUNDING = 1e-5  # degrees
+_MARGIN = 2  # cells
+
+
+def cells_in(space: Space, box: Box) -> Window:
+    """Those whose centres lie in the box, or else the one that holds it.
+
+    On a grid whose rows do not follow the parallels, it is the smallest rectangle around them.
+    """
+    grid, order = (space.grid, None) if space.grid else in_degrees(space)
+    if grid is not None:
+        in_rows, in_columns = inside(grid.lat, grid.lon, box, grid.tolerance)
+        holding = grid.holding(*_middle(box))
+        cells = [
+            np.flatnonzero(found) if found.any() else at[at >= 0]
+            for found, at in zip((in_rows, in_columns), holding, strict=True)
+        ]
+        window = tuple(np.sort(order[k][at]) if order else at for k, at in enumerate(cells))
+    elif {"lat", "lon"} <= space.coords.keys():
+        lat, lon = (space.coords[name].set_dims(space.sizes).values for name in ("lat", "lon"))
+        found = np.logical_and(*inside(lat, lon, box))
+        window = rectangle_around(found) if found.ndim == 2 else (np.flatnonzero(found),)
+    elif space.grid_mapping:
+        window = pixels_around(space, box)
+    else:
+        raise EtcloudError(f"its places ({space}) have no latitude and longitude. Leave bbox out.")
+    if not all(map(len, window)):
+        raise outside(str(space), box)
+    return window
+
+
+def cells_around(
+    space: Space, box: Box, places: Callable[[], tuple[xr.Variable, xr.Variable]]
+) -> Window:
+    """A rectangle of a `y`/`x` grid that holds the box with a margin.
+
+    `places` reads the latitudes and longitudes, if there is no projection to go by.
+    """
+    try:
+        window = pixels_around(space, box)
+    except ApartError:
+        raise outside(str(space), box) from None
+    except EtcloudError:
+        lat, lon = (one.set_dims(space.sizes).values for one in places())
+        cell = max(np.nanmedian(np.abs(np.diff(one, axis=k))) for one in (lat, lon) for k in (0, 1))
+        window = rectangle_around(np.logical_and(*inside(lat, lon, box, np.nan_to_num(cell))))
+    if not all(map(len, window)):
+        raise outside(str(space), box)
+    ends = zip(window, space.sizes.values(), strict=True)
+    return tuple(np.arange(max(at[0] - _MARGIN, 0), min(at[-1] + _MARGIN + 1, n)) for at, n in ends)
+
+
+def inside(
+    lat: NDArray, lon: NDArray, box: Box, tolerance: float = _ROUNDING
+) -> tuple[NDArray, NDArray]:
+    """Whether each latitude, and whether each longitude, lies in the box."""
+    west, south, _, north = box
+    eastward = (lon - west + tolerance) % 360
+    in_rows = (lat >= south - tolerance) & (lat <= north + tolerance)
+    return in_rows, eastward <= width_of(box) + 2 * tolerance
+
+
+def width_of(box: Box) -> float:
+    return (box[2] - box[0]) % 360 or 360
+
+
+def _middle(box: Box) -> tuple[NDArray, NDArray]:
+    return np.array([(box[1] + box[3]) / 2]), np.array([box[0] + width_of(box) / 2])
+
+
+def rectangle_around(found: NDArray) -> Window:
+    """The rows and the columns from the first to the last that has a true value."""
+    lines = (np.flatnonzero(found.any(axis=other)) for other in (1, 0))
+    return tuple(np.arange(at[0], at[-1] + 1) if at.size else at for at in lines)
+
+
+def outside(what: str, box: Sequence[float]) -> ApartError:
+    return ApartError(
+        f"none of its places ({what}) lies in the box {[round(float(x), 6) for x in box]}. "
+        "Give [west, south, east, north] of a region that the source covers."
+    )
