@@ -9,7 +9,14 @@ from tests.archives import world
 from tests.archives.replica import Array, Replica, coordinate
 from tests.archives.world import DAY_SECONDS, daily_et, hour_number
 
-__all__ = ["arco", "daily_et", "daymet", "earth_data_hub_hourly"]
+__all__ = [
+    "arco",
+    "daily_et",
+    "daymet",
+    "earth_data_hub_daily",
+    "earth_data_hub_hourly",
+    "weatherbench2",
+]
 
 WATER = "m of water equivalent"
 
@@ -103,12 +110,13 @@ def arco(
     box=None,
     period=("1900-01-01", "2050-12-31T23"),
     filled=("1940-01-01", "2025-12-31", "2026-03-24"),
+    hours_a_chunk=1,
 ):
     """`filled` has the first day, ERA5's last, and the last of the preliminary ERA5T."""
     hours = hours_of(*period)
     lats, lons = cut(np.linspace(90, -90, 721, dtype="f4"), np.arange(1440, dtype="f4") / 4, box)
     span = hour_number(filled[0]), hour_number(filled[2]) + 23
-    dims, chunks = ("time", "latitude", "longitude"), (1, len(lats), len(lons))
+    dims, chunks = ("time", "latitude", "longitude"), (hours_a_chunk, len(lats), len(lons))
     arrays = {"time": clock("time", hours, "1900-01-01"), **degrees(lats, lons)}
     arrays["level"] = coordinate("level", LEVELS, units="Hectopascal(hPa)")
     for table, formula, per in (
@@ -180,6 +188,57 @@ def earth_data_hub_hourly(zarr_format=2, box=None, period=("1950-01-01", "2026-0
         attrs = from_grib(f"other{number}", "other field", "~", "instant") | scalars
         arrays[f"other{number}"] = Array(dims, constant(1), attrs, chunks)
     return Replica(arrays, dict(GRIB_ROOT), zarr_format)
+
+
+def earth_data_hub_daily(box=None, period=("1950-01-01", "2026-05-31"), unit="seconds"):
+    """Its units of time and root attributes are not known. These look the most like a download."""
+    hours, (lats, lons) = hours_of(*period, 24), era5_land_cells(box)
+    dims = ("valid_time", "latitude", "longitude")
+    chunks = tuple(map(min, (75, 150, 300), map(len, (hours, lats, lons))))
+    arrays = {"valid_time": clock("valid_time", hours, "1970-01-01", unit), **degrees(lats, lons)}
+    arrays |= {name: Array((), np.zeros((), dtype), dtype=dtype) for name, dtype in SCALARS.items()}
+    for table, step_type in ((ERA5_TOTALS, "accum"), (ERA5_STATES, "instant")):
+        for short, long, name, units, factor in table:
+            if short not in ("slhf", "sshf", "strd", "skt"):
+                attrs = from_grib(short, long, units, step_type)
+                values = sampled(world.daily, name, factor, hours // 24, lats, lons)
+                arrays[short] = Array(
+                    dims, values, attrs | {"coordinates": " ".join(SCALARS)}, chunks
+                )
+    for short, units, value in (("pev", "m", -0.005), ("swvl2", "m**3 m**-3", 0.3)):
+        arrays[short] = Array(
+            dims, constant(value), from_grib(short, short, units, "accum"), chunks
+        )
+    return Replica(arrays, dict(GRIB_ROOT), 3)
+
+
+def weatherbench2(box=None, period=("1959-01-01", "2023-01-10T18")):
+    hours = hours_of(*period, 6)
+    lats, lons = cut(np.linspace(90, -90, 721, dtype="f4"), np.arange(1440, dtype="f4") / 4, box)
+    dims, chunks = ("time", "latitude", "longitude"), (1, len(lats), len(lons))
+    arrays = {"time": clock("time", hours, "1959-01-01"), **degrees(lats, lons)}
+    for table, formula in ((ERA5_RATES[:4], world.hourly), (ERA5_STATES, world.instant)):
+        for short, long, name, units, factor in table:
+            values = sampled(formula, name, factor, hours, lats, lons)
+            arrays[long] = Array(dims, values, {"short_name": short, "units": units}, chunks)
+
+    def summed(count, name, hour, lat, lon):
+        return sum(world.hourly(name, hour - back, lat, lon) for back in range(count))
+
+    for count in (6, 12, 24):
+        values = sampled(partial(summed, count), "precipitation", 1e-3 / 24, hours, lats, lons)
+        attrs = {"long_name": "Total precipitation", "short_name": "tp", "units": "m"}
+        arrays[f"total_precipitation_{count}hr"] = Array(dims, values, attrs, chunks)
+    arrays["10m_wind_speed"] = Array(dims, constant(4.5), {}, chunks)
+    arrays["level"] = coordinate(
+        "level", [50, 100, 150, 200, 250, *range(300, 701, 100), 850, 925, 1000]
+    )
+    for name, (units, standard_name, value) in UPPER_AIR.items():
+        attrs = {"units": units, "standard_name": standard_name}
+        arrays[name] = Array(
+            ("time", "level", *dims[1:]), constant(value), attrs, (1, 13, *chunks[1:])
+        )
+    return Replica(arrays)
 
 
 DAYMET_MAPPING = {

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from etcloud.errors import EtcloudError, warn
+from etcloud.sources.headers.variable_names import daylight_advice, is_of_daylight, recognise
 from etcloud.sources.presets import SHIPPED, Wanted, load_preset
 from etcloud.sources.presets.lookalikes import mistaken_for, with_running_totals
 from etcloud.variables.units import ratio
@@ -38,20 +39,30 @@ def _fluxes() -> dict[tuple[str, str], dict[str, Wanted]]:
 
 
 def unheeded_presets(header: xr.Dataset, wanted: Mapping[str, Wanted]) -> dict[str, list[str]]:
-    """Fluxes of known products whose stamps or signs nobody has explained, with the products."""
-    unheeded = {}
+    """Fluxes of known products whose stamps or signs nobody has explained, with the products.
+
+    A mean over daylight that is about to be read as the day's is listed with no product.
+    """
+    unheeded: dict[str, list[str]] = {}
     for key, variable in header.variables.items():
         if known := _fluxes().get((name := str(key), str(variable.attrs.get("units")))):
             flipped = any(entry.scale < 0 for entry in known.values())
             asked = [e for e in wanted.values() if e.among([name])] if wanted else [Wanted()]
             if any(not (e.stamp or e.accumulated) or (flipped and e.scale > 0) for e in asked):
                 unheeded[name] = list(known)
+        elif is_of_daylight(header, name):
+            is_asked = any(e.among([name]) and not e.daylight for e in wanted.values())
+            if is_asked or (not wanted and recognise({name: variable.attrs})):
+                unheeded[name] = []
     return unheeded
 
 
 def warn_of_unheeded(by_file: Mapping[str, Mapping[str, list[str]]]) -> None:
     for url, fields in by_file.items():
         for name, products in fields.items():
+            if not products:
+                warn(f"In {url}, {daylight_advice(name)}")
+                return
             warn(
                 f"{url} has {name}, as files of {' and '.join(products)} do, but is read without a "
                 f"preset, so signs and times may be wrong. State product: {' or '.join(products)}; "

@@ -11,6 +11,7 @@ import xarray as xr
 from etcloud.errors import EtcloudError
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import Wanted, preset_of
+from etcloud.variables.units import ratio
 from etcloud.variables.unread import Unread
 from etcloud.variables.vocabulary import VARIABLES
 
@@ -41,15 +42,19 @@ _SHORT_NAMES = {
     "rsds": "shortwave_down",
     "rsus": "shortwave_up",
 }
+# gridMET's extremes of humidity, for which the vocabulary has no name.
+_WITHOUT_MEANING = ("rmin", "rmax")
 _EXTREME = re.compile(r"(?:time|date|day): *(max|min)imum")
 
 
 def _meaning(name: str, attrs: Mapping[str, Any]) -> str | None:
     standard_name = str(attrs.get("standard_name", ""))
     meaning = name if name in VARIABLES else _STANDARD_NAMES.get(standard_name)
-    if meaning is None:
+    # gridMET keeps the short name in `standard_name`, or in `long_name`.
+    if meaning is None or standard_name in _WITHOUT_MEANING:
         return None
-    # gridMET keeps the short name in `standard_name`.
+    if str(attrs.get("long_name")) in _WITHOUT_MEANING:
+        return None
     if short := _SHORT_NAMES.get(name.lower()) or _SHORT_NAMES.get(standard_name):
         return short
     if extreme := _EXTREME.search(str(attrs.get("cell_methods", ""))):
@@ -76,11 +81,31 @@ def fields_in(header: xr.Dataset, url: str, wanted: Mapping[str, Wanted]) -> dic
         names = entry.among(offered) if entry.choices or entry.sum_of else [meaning]
         for name in (name for name in names if name in offered):
             if name not in (entry.clues or ()) or _claimant(header[name], url, wanted) == meaning:
+                if (
+                    not (entry.name or entry.daylight)
+                    and entry.names
+                    and is_of_daylight(header, name)
+                ):
+                    raise EtcloudError(f"{daylight_advice(name)} Or say with `only` what to read.")
                 fields[meaning] = name
                 break
         else:
             fields |= {f"{meaning}+{part}": part for part in entry.sum_of or () if part in offered}
     return fields
+
+
+def is_of_daylight(header: xr.Dataset, name: str) -> bool:
+    """Whether the field is a flux that is averaged over the hours of daylight, as Daymet's is."""
+    attrs = header.variables[name].attrs
+    is_said = "daylight average" in str(attrs.get("long_name")).lower()
+    return is_said and ratio(str(attrs.get("units")), "W m-2") is not None
+
+
+def daylight_advice(name: str) -> str:
+    return (
+        f"{name} is a mean over daylight, and so about twice the day's mean. State product: "
+        "daymet, or give it `daylight`: the field with the length of the day."
+    )
 
 
 def _claimant(field: xr.DataArray, url: str, wanted: Mapping[str, Wanted]) -> str | None:

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from etcloud.errors import EtcloudError
 from etcloud.sources.formats.known import TABLE
 from etcloud.sources.headers.variable_names import fields_in
 from etcloud.sources.inspection.contents import Contents
 from etcloud.sources.presets import SHIPPED, Preset, load_preset
+from etcloud.sources.presets.loading import quirks_of
+from etcloud.sources.presets.lookalikes import squeezed
 from etcloud.variables.vocabulary import VARIABLES
 
 _ENOUGH_NAMES = 3
@@ -25,13 +28,22 @@ class Match:
     """The file's name or attributes mention the product."""
     peculiar: int
     is_likely: bool
+    mark: str = ""
+    """The longest of the preset's `marks` that the file has."""
 
 
 def matches(found: Contents) -> list[Match]:
     """The presets that fit best. Several, if the file does not tell them apart."""
-    fits = [match for product in SHIPPED if (match := _match(product, found))]
+    every = [match for product in SHIPPED if (match := _match(product, found))]
+    fits = [match for match in every if not quirks_of(match.product).marks]
+    most = max((len(match.meanings) for match in fits if match.is_likely), default=0)
+    if marked := [match for match in every if match.mark and len(match.meanings) >= most]:
+        # conus404_daily has the mark of conus404 too.
+        return [max(marked, key=lambda match: (len(match.meanings), len(match.mark)))]
+    # Without its mark, such a product is at most a hint.
+    fits += [m for m in every if m not in fits and not m.mark and m.peculiar >= _ENOUGH_NAMES]
     # GLEAM's Es is no reason to think of PML.
-    is_other = any(_squeezed(product) in _squeezed(found.name) for product in SHIPPED)
+    is_other = any(squeezed(product) in squeezed(found.name) for product in SHIPPED)
     fits = [match for match in fits if match.is_likely] or ([] if is_other else fits)
     # A file of ERA5-Land is often called era5, so that name does not rule the longer one out.
     if named := [match.product for match in fits if match.is_named]:
@@ -44,12 +56,15 @@ def _match(product: str, found: Contents) -> Match | None:
     preset = load_preset(product)
     if not _suits_format(preset, found) or not (meanings := _meanings(preset, found)):
         return None
+    peculiar = sum(bool(_PECULIAR.fullmatch(name)) for name in meanings)
+    if marks := quirks_of(product).marks:
+        mark = max((mark for mark in marks if _has_mark(found, mark)), key=len, default="")
+        return Match(product, meanings, False, peculiar, bool(mark), mark)
     attrs = [found.variables[name] for name in meanings]
     # gridMET keeps a field's short name in its long one.
     labels = [str(a.get("long_name")) for a in attrs if a.get("long_name") not in meanings]
-    peculiar = sum(bool(_PECULIAR.fullmatch(name)) for name in meanings)
     peculiar += sum(bool(e.among(labels)) for e in preset.variables.values() if e.names[1:])
-    is_named = _squeezed(product) in _squeezed(f"{found.name} {found.about}")
+    is_named = squeezed(product) in squeezed(f"{found.name} {found.about}")
     many = len(meanings.keys() - VARIABLES.keys()) >= _ENOUGH_NAMES
     if found.format is TABLE:  # any logger writes TIMESTAMP, TA, RH and P, in units of its own
         many &= "timestamp_start" in found.axes
@@ -72,12 +87,19 @@ def _meanings(preset: Preset, found: Contents) -> dict[str, list[str]]:
         fields = {meaning: names[0] for meaning, names in choices.items() if names}
     else:
         header = xr.Dataset({name: ((), 0, attrs) for name, attrs in found.variables.items()})
-        fields = fields_in(header, found.url, preset.variables)
+        try:
+            fields = fields_in(header, found.url, preset.variables)
+        except EtcloudError:  # A field's attributes rule the preset out.
+            return {}
     meanings: dict[str, list[str]] = {}
     for key, name in fields.items():
         meanings.setdefault(name, []).append(f"part of {key.split('+')[0]}" if "+" in key else key)
     return meanings
 
 
-def _squeezed(text: str) -> str:
-    return re.sub(r"[-_ ]", "", text.lower())
+def _has_mark(found: Contents, mark: str) -> bool:
+    """A mark must start a word, and end one or be followed by a number: dayl is not in daylight."""
+    letters = "[-_ ]?".join(map(re.escape, squeezed(mark)))
+    pattern = rf"(?<![a-z]){letters}" + "(?![a-z])" * mark[-1].isalpha()
+    told = f"{found.url.partition('?')[0]} {found.about}".lower()
+    return mark in found.variables or bool(re.search(pattern, told))

@@ -100,6 +100,19 @@ class Quirks(BaseModel):
     mistaken_for: list[str] = Field(
         default=[], description="Products with the same names, whose totals cover other times."
     )
+    marks: list[str] = Field(
+        default=[],
+        description="Of a product whose fields' names do not give it away: parts of its paths or "
+        "attributes, or whole names of fields. `inspect` chooses it only by one of them.",
+    )
+    daily_copy_of: str | None = Field(
+        default=None,
+        description="The product whose hours it holds by the day, each day under its own date.",
+    )
+    best_name_only: bool = Field(
+        default=False,
+        description="A variable's `names` are different fields. Only the best in any file is read.",
+    )
     composite_marks: list[str] = Field(
         default=[], description="Parts of a name which show that a lone file is no yearly total."
     )

@@ -1,10 +1,26 @@
 """Telling apart products whose fields have the same names, from what their presets say."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from etcloud.sources.presets.loading import SHIPPED, load_preset, quirks_of
+from etcloud.sources.presets.loading import SHIPPED, all_quirks, load_preset, quirks_of
+
+
+def squeezed(text: str) -> str:
+    """A product's name is written in many ways: MERRA-2, merra2."""
+    return re.sub(r"[-_ ]", "", text.lower())
+
+
+def is_named_as_daily_copy(url: str) -> bool:
+    name = squeezed(url.partition("?")[0].rstrip("/").rpartition("/")[2])
+    marks = [mark for quirks in all_quirks() if quirks.daily_copy_of for mark in quirks.marks]
+    return any(squeezed(mark) in name for mark in marks)
+
+
+def daily_copies_of(product: str | None) -> list[str]:
+    return [other for other in SHIPPED if product and quirks_of(other).daily_copy_of == product]
 
 
 def product_by_cells(products: Iterable[str], degrees: tuple[float, float] | None) -> str | None:

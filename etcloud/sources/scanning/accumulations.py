@@ -1,5 +1,6 @@
 """The time that a weather model's totals cover."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError, warn
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
-from etcloud.sources.presets.loading import all_quirks
+from etcloud.sources.presets.loading import all_quirks, quirks_of
+from etcloud.sources.presets.lookalikes import daily_copies_of
 from etcloud.sources.scanning.origins import STATISTICS
 from etcloud.sources.scanning.pieces import Piece
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing
@@ -18,6 +20,7 @@ from etcloud.sources.time.stamps import Times
 from etcloud.sources.variable_options import VariableOptions
 
 _SPARSEST = 6 * HOUR_SECONDS  # fewer than four samples a day miss the course of the sun
+_HOURS_IN_NAME = re.compile(r".*_(\d+)hr")  # as in WeatherBench's total_precipitation_24hr
 
 
 def by_convention(
@@ -28,7 +31,9 @@ def by_convention(
     entry = wanted_variables(options).get(name, VariableOptions())
     stamps = nearest(np.concatenate([times.stamps for _, times in found]), 60)
     place = f"{head.name} in {head.file.url}"
-    monthly = entry.monthly_means and _are_months(head, stamps, calendar)
+    monthly = entry.monthly_means and head.origin != "daily" and _are_months(head, stamps, calendar)
+    if entry.accumulated and not is_stated(name, options):
+        _check_preset_fits(name, head, stamps, entry, options.product)
     if entry.accumulated not in (None, "step") and not is_stated(name, options):
         pieces = [p for p, t in found if len(t.stamps) > 1 and _days_apart(t.stamps)]
         pieces = [piece for piece, _ in found] if _days_apart(stamps) else pieces
@@ -39,7 +44,7 @@ def by_convention(
                 f"{made[0].file.url} holds {head.name} by the day or month already, and other "
                 "files hold it as it was downloaded. Read them as separate sources."
             )
-        if pieces and _covers_own_step(name, pieces, entry, monthly=monthly):
+        if pieces and _covers_own_step(name, pieces, entry, options.product, monthly=monthly):
             entry = entry.model_copy(update={"accumulated": "step"})
     if monthly:
         return enclosing(stamps, 1, calendar), {
@@ -57,7 +62,8 @@ def by_convention(
                 )
             return np.stack([days, np.minimum(days + length, last)], -1), {}
     if entry.accumulated is None or entry.accumulated == "step":
-        instants = entry.stamp == "instant" and any(piece.origin != "mean" for piece, _ in found)
+        are_means = all(piece.origin in ("mean", "daily") for piece, _ in found)
+        instants = entry.stamp == "instant" and not are_means
         if entry.monthly_means and instants and np.ptp(stamps % DAY_SECONDS) == 0:
             warn(
                 f"{place} has one instant a day, which is taken for that whole day. Fetch more "
@@ -93,6 +99,33 @@ def by_convention(
     return np.stack([stamps - span, stamps], -1), {"share_of_day": span / step if even else 1.0}
 
 
+def _check_preset_fits(
+    name: str, head: Piece, stamps: NDArray, entry: VariableOptions, product: str | None
+) -> None:
+    """Whether the field itself contradicts what a preset says that it covers."""
+    place = f"{head.name} in {head.file.url}"
+    hours = _HOURS_IN_NAME.fullmatch(head.name)
+    if hours and entry.accumulated not in ("step", "running", int(hours[1])):
+        raise EtcloudError(
+            f"{place} covers {hours[1]} hours by its name, and {product} does not read it so. "
+            f"Choose another field, or state variables: {{{name}: {{name: {head.name}, "
+            f"accumulated: {hours[1]}}}}}."
+        )
+    if not (hourly := quirks_of(product).daily_copy_of):
+        return
+    if not _days_apart(stamps):
+        raise EtcloudError(
+            f"{place} comes several times a day, but {product} is for daily totals. "
+            f"State product: {hourly}."
+        )
+    if head.origin == "download":
+        warn(
+            f"{place} looks like a download, whose stamp of 00:00 closes the day before. Under "
+            f"{product} it would land a day late: state product: {hourly}. If each value is the "
+            f"total of its own date, state variables: {{{name}: {{accumulated: step}}}}."
+        )
+
+
 def _is_composite(place: str) -> bool:
     return any(mark in place for quirks in all_quirks() for mark in quirks.composite_marks)
 
@@ -108,7 +141,7 @@ def _days_apart(stamps: NDArray) -> bool:
 
 
 def _covers_own_step(
-    name: str, pieces: list[Piece], entry: VariableOptions, *, monthly: bool
+    name: str, pieces: list[Piece], entry: VariableOptions, product: str | None, *, monthly: bool
 ) -> bool:
     """Whether values a day or more apart were made from a download. Warns where that is open."""
     origins, running = {piece.origin for piece in pieces}, entry.accumulated == "running"
@@ -116,7 +149,7 @@ def _covers_own_step(
     place = f"{head.name} in {head.file.url}"
     own, closing = (f"variables: {{{name}: {{accumulated: {k}}}}}" for k in ("step", "running"))
     otherwise = f"If each is the running total at 00:00, which closes the day before: {closing}."
-    if origins == {"total"} and (not monthly or head.name.endswith("_sum")):
+    if origins <= {"total", "daily"} and (not monthly or head.name.endswith("_sum")):
         return True
     if origins == {"sum"}:
         warn(
@@ -134,10 +167,11 @@ def _covers_own_step(
             f"date, state {own}, with units such as m/h for a mean of hours. {otherwise}"
         )
     if "untold" in origins:
+        presets = "".join(f"product: {copy}, or " for copy in daily_copies_of(product))
         warn(
             f"{place} has one stamp a day, and nothing says what it covers. It is read as the "
             f"running total at 00:00, which closes the day before: if so, state {closing}. Daily "
-            f"sums of their own date land a day early: for those, state {own}."
+            f"sums of their own date land a day early: for those, state {presets}{own}."
         )
     return False
 

@@ -6,14 +6,16 @@ from typing import Literal
 import xarray as xr
 
 from etcloud.sources.files.access import File
+from etcloud.sources.presets.lookalikes import is_named_as_daily_copy
 from etcloud.sources.time.calendars import DAY_SECONDS
 from etcloud.sources.time.intervals import lengths
 from etcloud.sources.time.stamps import Times
 
-Origin = Literal["download", "total", "sum", "mean", "statistic", "untold"]
-"""A `total` is surely that of its own step. A `sum` may have added up the wrong things."""
+Origin = Literal["download", "daily", "total", "sum", "mean", "statistic", "untold"]
+"""A `total` is surely that of its own step. A `sum` may have added up the wrong things. A `daily`
+field lies in a known daily copy, and is the total or the mean of its own date."""
 
-STATISTICS = {"total", "sum", "mean", "statistic"}
+STATISTICS = {"daily", "total", "sum", "mean", "statistic"}
 
 # CF's cell_methods, CDO's operators, and earthkit's entry in the history and in file names.
 _STATISTIC = re.compile(
@@ -37,7 +39,15 @@ def origin_of(file: File, header: xr.Dataset, name: str, times: Times | None) ->
         return "sum" if found == {"sum"} else "mean" if found == {"mean"} else "statistic"
     if times and times.bounds is not None and lengths(times.bounds).min() >= 0.75 * DAY_SECONDS:
         return "total"
-    # GRIB_ attributes alone prove nothing, since they outlive a resampling.
-    converted = "GRIB_centre" in header.attrs or "grib_to_netcdf" in history
+    is_signed = "expver" in header.variables or "grib_to_netcdf" in history
+    # The Climate Data Store gives no Zarr: whoever built the store may have moved its stamps.
+    is_store = bool(file.format.root_files)
+    if is_named_as_daily_copy(file.url) and (is_store or not is_signed):
+        return "daily"
+    # GRIB_ attributes alone prove nothing, since they outlive a resampling. So may the units of
+    # time. cfgrib's coordinate `surface`, without its `step`, shows what was saved from a store.
+    is_saved = "surface" in header.variables and "step" not in header.variables
+    is_rebuilt = is_store or ((is_saved or file.format.is_given) and not is_signed)
+    converted = ("GRIB_centre" in header.attrs or "grib_to_netcdf" in history) and not is_rebuilt
     kept = any(str(clock.get("units")).startswith(_DOWNLOADED_CLOCKS) for clock in clocks)
     return "download" if converted and kept and not _RETIMED.search(history) else "untold"

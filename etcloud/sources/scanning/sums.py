@@ -6,7 +6,8 @@ import numpy as np
 
 from etcloud.errors import EtcloudError, warn
 from etcloud.sources.options import ReadOptions
-from etcloud.sources.presets import wanted_variables
+from etcloud.sources.presets import Wanted, wanted_variables
+from etcloud.sources.presets.loading import quirks_of
 from etcloud.sources.scanning.scan import Scan
 from etcloud.sources.scanning.series import Series
 
@@ -15,6 +16,8 @@ def choose_parts(scans: list[Scan], options: ReadOptions) -> None:
     """Keep a sum's parts only if all are needed and there. The first takes the variable's name."""
     found = {key for scan in scans for key in scan.found}
     for name, entry in wanted_variables(options).items():
+        if name in found and quirks_of(options.product).best_name_only:
+            _keep_best_field(scans, name, entry)
         keys = [f"{name}+{part}" for part in entry.sum_of or ()]
         if not found.intersection(keys):
             continue
@@ -32,6 +35,14 @@ def choose_parts(scans: list[Scan], options: ReadOptions) -> None:
                 scan.found = {key: value for key, value in scan.found.items() if key not in keys}
             elif keys[0] in scan.found:
                 scan.found[name] = scan.found.pop(keys[0])
+
+
+def _keep_best_field(scans: list[Scan], name: str, entry: Wanted) -> None:
+    fields = [(scan, scan.found[name][0].name) for scan in scans if name in scan.found]
+    best = entry.among({field for _, field in fields})[:1]
+    for scan, field in fields:
+        if best and field not in best:
+            del scan.found[name]
 
 
 def summed(fields: dict[str, Series]) -> list[Series]:

@@ -54,9 +54,10 @@ def test_a_mistake_is_named_with_its_line(load, text, said):
 
 
 @pytest.mark.parametrize("product", SHIPPED)
-def test_quirks_stay_out_of_what_is_hashed(product):
+def test_quirks_stay_out_of_what_is_hashed(product, load):
     data = yaml.safe_load(SHIPPED[product].read_bytes())
     data.pop("quirks", None)
-    assert load_preset(product).model_dump_json() == Preset(**data).model_dump_json()
+    plain = load(yaml.safe_dump(data, sort_keys=False)) if "extends" in data else Preset(**data)
+    assert load_preset(product).model_dump_json() == plain.model_dump_json()
     for other in quirks_of(product).mistaken_for:
         assert product in quirks_of(other).mistaken_for
