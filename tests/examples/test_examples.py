@@ -57,7 +57,9 @@ def assert_among(merged, products):
 def test_it_is_a_job_as_it_stands_and_has_a_test(path):
     job = load_job(path)
     assert min(make_grid(job.grid.resolution, job.grid.bbox).shape) > 40
-    assert f"test_{path.stem}" in globals()
+    assert (
+        f"test_{path.stem}" in globals() or Path(__file__).with_stem(f"test_{path.stem}").exists()
+    )
 
 
 def test_sfe_conus(run, folder):
