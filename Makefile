@@ -26,6 +26,9 @@ LOWEST_TESTS = tests/demo tests/formats \
 	tests/jobs/test_steps.py::test_sobol_indices_at_towers \
 	tests/jobs/test_run.py::test_the_report_leaves_out_what_was_made_from_a_replaced_store \
 	tests/jobs/clusters/test_gateway.py::test_overrides_of_a_preset_give_the_same_bits_as_locally \
+	tests/remote/test_stores.py tests/remote/test_logins.py \
+	tests/remote/test_buckets.py::test_a_google_login_is_sent_with_the_paying_project \
+	tests/remote/test_buckets.py::test_an_azure_identity_is_asked_once_and_only_for_azure \
 	tests/sources/test_every_file.py tests/sources/space/test_reproject.py \
 	tests/supervised/tower_weights/test_tower_weights.py::test_variability_is_the_spread_of_the_left_out_networks
 

@@ -105,7 +105,7 @@ class S3Server(Server):
         folder = folder.resolve()
         parts = ("s3", "master", "volume", "filer")
         names = [f"{part}.port{grpc}" for part in parts for grpc in ("", ".grpc")]
-        self.ports = dict(zip(names, _free_ports(len(names)), strict=True))
+        self.ports = dict(zip(names, free_ports(len(names)), strict=True))
         self.endpoint = f"http://{HOST}:{self.ports['s3.port']}"
         self.environment = self._new_keys()
         self.read_only_environment = self._new_keys()
@@ -156,7 +156,7 @@ class GatewayServer(Server):
 
     def __init__(self, folder: Path, worker_environment: Mapping[str, str]) -> None:
         folder = folder.resolve()
-        (self.port,) = _free_ports(1)
+        (self.port,) = free_ports(1)
         self.address = f"http://{HOST}:{self.port}"
         # The prefix keeps Dask from reading the variable as a number.
         self.password = f"pw{secrets.token_hex(16)}"
@@ -187,7 +187,7 @@ def _identity(name: str, keys: Mapping[str, str], actions: list[str]) -> dict[st
     return {"name": name, "credentials": [pair], "actions": actions}
 
 
-def _free_ports(count: int) -> list[int]:
+def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         sockets = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
         return [each.getsockname()[1] for each in sockets]

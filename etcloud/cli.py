@@ -23,8 +23,10 @@ def _demo(arguments: Arguments) -> None:
 
 def _inspect(arguments: Arguments) -> int:
     from etcloud.sources.inspection import inspect
+    from etcloud.sources.options import ACCESS_KEYS
 
-    found = inspect(arguments.files)
+    access = {key: value for key in ACCESS_KEYS if (value := getattr(arguments, key))}
+    found = inspect(arguments.files, **access)
     print(redacted(str(found)))
     return 0 if found.findings else 2
 
@@ -148,6 +150,14 @@ def _parser() -> argparse.ArgumentParser:
 
     inspect = command("inspect", _inspect, "say what files hold, and print their source entries")
     inspect.add_argument("files", nargs="+", metavar="FILE", help="or a folder, pattern or URL")
+    login = inspect.add_argument_group("login", "as the keys of a source").add_argument
+    login("--anonymous", action="store_true", help="send no login, as for a public bucket")
+    login("--endpoint", metavar="URL", help="the bucket's server, if it is not the usual one")
+    login("--profile", metavar="NAME", help="an AWS profile")
+    login("--requester-pays", action="store_true", help="agree to pay for the requests")
+    login("--account", metavar="NAME", help="the Azure storage account")
+    login("--token-env", metavar="NAME", help="the environment variable that holds a token")
+    login("--token-user", metavar="USER", help="send the token as this user's password")
 
     plan = command("plan", _plan, "show what a job would read and write; writes nothing")
     plan.add_argument("job", metavar="JOB")
@@ -191,7 +201,7 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("output", metavar="OUTPUT")
 
     report = command("report", _report, "write one HTML page of maps, scores and provenance")
-    report.add_argument("output", metavar="OUTPUT", help="a job's output: a folder or s3:// URL")
+    report.add_argument("output", metavar="OUTPUT", help="a job's output: a folder or a URL")
     report.add_argument("--to", metavar="FOLDER", help="where to write it (default: OUTPUT)")
 
     command("schema", _schema, "print the job file's JSON Schema")
@@ -210,5 +220,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted. Run the same command to go on from here.", file=sys.stderr)
         return 130
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(redacted(f"warning: {warning}"), file=sys.stderr)
     return int(code or 0)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # No test may look for credentials beyond this machine, or find the developer's own.
-for name in [name for name in os.environ if name.startswith(("AWS_", "DASK_GATEWAY"))]:
+_FOREIGN = ("AWS_", "AZURE_", "GOOGLE_", "DASK_GATEWAY")
+for name in [name for name in os.environ if name.startswith(_FOREIGN)]:
     del os.environ[name]
 os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
@@ -14,6 +15,11 @@ os.environ.update(
     AWS_ENDPOINT_URL="http://127.0.0.1:9",
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    STORAGE_EMULATOR_HOST="http://127.0.0.1:9",
+    NO_GCE_CHECK="true",
+    CLOUDSDK_CONFIG=os.devnull,
+    AZURE_STORAGE_CONNECTION_STRING="BlobEndpoint=http://127.0.0.1:9/unset",
+    NETRC=os.devnull,
 )
 
 # Tests run side by side already, and idle BLAS threads would spin.

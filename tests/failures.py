@@ -2,6 +2,7 @@
 
 import http.client
 import random
+import re
 import subprocess
 import sys
 import threading
@@ -150,7 +151,9 @@ class _Relay(BaseHTTPRequestHandler):
 
     def relay(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        fault = self.server.fault_for(self.path)
+        # Google has the name of an upload in its body.
+        upload = re.search(rb'{"name": "([^"]+)"', body) if "/upload/" in self.path else None
+        fault = self.server.fault_for(upload[1].decode() if upload else self.path)
         if isinstance(fault, int):
             return self.answer(fault, [("Content-Length", "0")], b"")
         if fault == "stall":
@@ -160,10 +163,11 @@ class _Relay(BaseHTTPRequestHandler):
             headers = {key: value for key, value in self.headers.items() if key != "Expect"}
             upstream.request(self.command, self.path, body, headers)
             response = upstream.getresponse()
-            headers, content = dict(response.getheaders()), response.read()
+            headers = {key: response.getheader(key) for key, _ in response.getheaders()}
+            content = response.read()
             upstream.close()
-            if self.command == "PUT":
-                self.server.written.append(f"s3:/{self.path}")
+            if self.command == "PUT" or upload:
+                self.server.written.append(upload[1].decode() if upload else f"s3:/{self.path}")
             if headers.pop("Transfer-Encoding", None):
                 headers["Content-Length"] = str(len(content))
             if fault != "mute":

@@ -28,7 +28,7 @@ class Answer:
 
 
 class Client(Protocol):
-    """Each call is one attempt. FileNotFoundError means that the server says there is none."""
+    """Each call is one attempt. It raises `Absent` if the server says there is no such file."""
 
     async def get(self, url: str, span: Span | None = None) -> Answer: ...
 
@@ -46,6 +46,10 @@ class Bucket(Client, Protocol):
         """FileExistsError means that `only_if_absent` has kept it from writing."""
 
     async def delete(self, url: str) -> None: ...
+
+
+class Absent(FileNotFoundError):
+    """The object itself, and not some file that a library needed for its login."""
 
 
 class RemoteError(Exception):
@@ -90,7 +94,7 @@ def failure(status: int, headers: Mapping[str, str], code: str, login: str) -> E
         verdict = "a valid login is needed" if status == 401 else "access is denied"
         return Refusal(f"{verdict} ({said})", login, status)
     if status == 404:
-        return FileNotFoundError(said)
+        return Absent(said)
     if status == 412 or code == "BlobAlreadyExists":
         return FileExistsError(said)
     if status in (408, 429) or (status >= 500 and status != 501) or code in _PASSING:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from fsspec.asyn import get_loop
 from fsspec.utils import glob_translate
 
-from etcloud.remote.answers import CONNECTIONS, Client, Trouble
+from etcloud.remote.answers import CONNECTIONS, Absent, Client, Trouble
 from etcloud.remote.file_systems import AnySystem, Disk
 from etcloud.remote.logins import Login
 from etcloud.remote.retry import patiently, retried
@@ -36,6 +36,14 @@ def client_for(url: str, login: Login) -> Client:
         from etcloud.remote.s3 import S3
 
         return S3(login)
+    if scheme in GOOGLE_SCHEMES:
+        from etcloud.remote.google import Google
+
+        return Google(login)
+    if scheme in AZURE_SCHEMES:
+        from etcloud.remote.azure import Azure
+
+        return Azure(login)
     if scheme in WEB_SCHEMES:
         from etcloud.remote.web import Web
 
@@ -50,7 +58,7 @@ def below(url: str, key: str) -> str:
 
 
 async def or_none(request: Awaitable[T]) -> T | None:
-    with suppress(FileNotFoundError):
+    with suppress(Absent):
         return await request
     return None
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import fsspec
 
-from etcloud.remote.answers import Answer, Span, Trouble
+from etcloud.remote.answers import Absent, Answer, Span, Trouble
 from etcloud.remote.secrets import redacted
 
 T = TypeVar("T")
@@ -33,8 +33,8 @@ def _read(path: str, span: Span) -> Answer:
             start, stop, _ = slice(*span).indices(found.st_size)
             file.seek(start)
             content = file.read(max(0, stop - start))
-    except (IsADirectoryError, NotADirectoryError) as error:
-        raise FileNotFoundError(path) from error
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+        raise Absent(path) from error
     return Answer(content, found.st_size, f"{found.st_size}-{found.st_mtime_ns}")
 
 
@@ -51,7 +51,7 @@ class AnySystem:
 
     async def head(self, url: str) -> Answer:
         if (info := await _in_thread(self._system.info, url))["type"] == "directory":
-            raise FileNotFoundError(url)
+            raise Absent(url)
         facts = [str(info[key]) for key in (*VERSION_KEYS[1:], "created") if info.get(key)]
         return Answer(b"", info.get("size"), " ".join(facts))
 
@@ -68,6 +68,8 @@ class AnySystem:
 async def _in_thread(function: Callable[..., T], *arguments: Any, **more: Any) -> T:
     try:
         return await asyncio.to_thread(function, *arguments, **more)
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise Absent(str(error)) from error
     except (ConnectionError, TimeoutError) as error:
         is_unreachable = isinstance(error, ConnectionRefusedError)
         raise Trouble(redacted(repr(error)), is_unreachable=is_unreachable) from None

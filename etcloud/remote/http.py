@@ -2,6 +2,7 @@
 
 import asyncio
 import atexit
+import io
 import os
 import re
 from collections.abc import AsyncIterator, Mapping
@@ -20,6 +21,9 @@ SILENT_SECONDS = 120.0
 """A server that cuts a subset out of an archive may take this long to begin."""
 
 Response = aiohttp.ClientResponse
+
+_answered: set[str | None] = set()
+"""These servers are not misnamed, and so are worth waiting for."""
 
 
 @cache
@@ -60,21 +64,21 @@ async def request(
         sock_connect=CONNECT_SECONDS,
         sock_read=SILENT_SECONDS,
     )
+    body = io.BytesIO(content) if content else content  # aiohttp warns of large plain bytes.
     try:
         async with session.request(
-            method, url, headers=headers, data=content, allow_redirects=False, timeout=timeout
+            method, url, headers=headers, data=body, allow_redirects=False, timeout=timeout
         ) as response:
+            _answered.add(server)
             yield response
     except aiohttp.ClientSSLError as error:
         raise RemoteError(
             f"no secure connection to {server} can be made ({error.os_error})",
             "Check the address. SSL_CERT_FILE names a file of other certificates to trust.",
         ) from None
-    except aiohttp.ClientConnectorError as error:
-        reason = error.os_error.strerror or type(error.os_error).__name__
-        raise Trouble(f"{server} cannot be reached ({reason})", is_unreachable=True) from None
-    except aiohttp.ConnectionTimeoutError:
-        raise Trouble(f"{server} cannot be reached (timeout)", is_unreachable=True) from None
+    except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError) as error:
+        cause = f"{server} cannot be reached ({error.strerror or 'timeout'})"
+        raise Trouble(cause, is_unreachable=server not in _answered) from None
     except TimeoutError:
         raise Trouble(f"{server} stopped answering (timeout)") from None
     except (aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
@@ -90,6 +94,7 @@ async def check(response: Response, login: str) -> None:
     body = await response.content.read(2**12)
     named = re.search(rb'(?:<Code>|"reason": ?")([A-Za-z]{3,40})[<"]', body)
     code = response.headers.get("x-ms-error-code") or (named[1].decode() if named else "")
+    code = "UserProjectMissing" if b"requester pays" in body.lower() else code
     raise failure(response.status, response.headers, code, login)
 
 

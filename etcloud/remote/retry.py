@@ -19,7 +19,7 @@ T = TypeVar("T")
 USUAL_SECONDS = 15.0
 """Outside a running job. Dask's setting `etcloud.patience` replaces it."""
 UNREACHABLE_SECONDS = 1.0
-"""Outside a running job, a server that takes no connection is most likely misnamed."""
+"""Outside a running job, a server that has never taken a connection is most likely misnamed."""
 LONGEST_WAIT = 60.0
 """Retry-After is honoured for so long in all, or for the patience if that is more."""
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
+from weakref import WeakSet
 
 import aiohttp
 import fsspec
@@ -14,6 +15,7 @@ from botocore.parsers import ResponseParserError
 
 from etcloud.remote.answers import (
     CONNECTIONS,
+    Absent,
     Answer,
     Refusal,
     RemoteError,
@@ -32,6 +34,8 @@ _BROKEN = (
     *(boto.HTTPClientError, boto.ConnectionError, boto.IncompleteReadError, ResponseParserError),
     *(boto.FlexibleChecksumError, aiohttp.ClientError, ConnectionError, TimeoutError),
 )
+_answered: WeakSet[Any] = WeakSet()
+"""Their servers are not misnamed, and so are worth waiting for."""
 
 
 class S3:
@@ -100,9 +104,11 @@ class S3:
     async def _call(self, method: str, url: str, **more: Any) -> Any:
         bucket, key, version = self.system.split_path(url)
         if not key:
-            raise FileNotFoundError(url)
+            raise Absent(url)
         more |= self.system.req_kw | ({"VersionId": version} if version else {})
-        return await self.system._call_s3(method, Bucket=bucket, Key=key, **more)
+        response = await self.system._call_s3(method, Bucket=bucket, Key=key, **more)
+        _answered.add(self.system)
+        return response
 
     @contextmanager
     def translating(self) -> Iterator[None]:
@@ -121,18 +127,20 @@ class S3:
             about, code = error.response["ResponseMetadata"], error.response["Error"].get("Code")
             if (status := about["HTTPStatusCode"]) == 416:
                 return _PastTheEnd()
-            if status == 400 and code == "400":  # An answer to HEAD has no body to say why.
-                return Refusal("the request is refused (HTTP 400)", self._advice, status)
+            # An answer to HEAD has no body to say why. Other operations are those of a login.
+            if code == "400" or (status < 429 and "Object" not in error.operation_name):
+                return Refusal(f"access is denied ({text})", self._advice)
             return failure(status, about.get("HTTPHeaders", {}), code or "", self._advice)
         if isinstance(error, boto.ProfileNotFound):
             return Refusal(text, "Add it to ~/.aws/credentials, on the workers too, or correct it.")
         if isinstance(error, boto.SSLError):
             return RemoteError(text, "Check the address, and AWS_CA_BUNDLE.")
         if isinstance(error, boto.EndpointConnectionError | boto.ConnectTimeoutError):
-            return Trouble(text, is_unreachable=True)
+            return Trouble(text, is_unreachable=self.system not in _answered)
         if isinstance(error, _BROKEN):
             return Trouble(text)
-        if any(word in type(error).__name__ for word in ("Credential", "SSO", "Token")):
+        is_of_login = any(word in type(error).__name__ for word in ("Credential", "SSO", "Token"))
+        if is_of_login or getattr(error, "filename", None):
             return Refusal(f"access is denied ({text})", self._advice)
         return None
 

@@ -15,13 +15,21 @@ _USER = re.compile(
     r"|^s3a?://[^/\s]*:[^\s]*@"
 )
 _SIGNED = re.compile(r"([?&][^=&\s]*(?:signature|credential|token|secret|key|sig)=)[^&\s]*", re.I)
+# What belongs to a signature, on Azure, S3, Google and CloudFront. It changes when that does.
+_OF_SIGNATURE = re.compile(
+    r"(s[eiprstv]|s(ip|pr|rt|dd|es|cid|[au]oid|duoid)|sk([estv]|oid|tid|dutid)|rsc[cdelt]"
+    r"|x-(amz|goog)-[^=]+|expires|policy|key-pair-id|awsaccesskeyid|googleaccessid)=",
+    re.I,
+)
 _SHORTEST = 8
 
 
 @dataclass
 class UrlLogin:
-    """What was taken out of a URL. It serves that URL and all below it, in this process only."""
+    """What was taken out of a URL."""
 
+    scope: str = ""
+    """It serves this URL, and all below it."""
     password: tuple[str, str] | None = field(default=None, repr=False)
     query: str = field(default="", repr=False)
 
@@ -47,19 +55,36 @@ def take_login(url: str) -> tuple[str, UrlLogin | None]:
         name, _, word = user[1].partition(":")
         password, url = (unquote(name), unquote(word)), url.replace(user[0], "://", 1)
     if _SIGNED.search(url):
-        url, _, query = url.partition("?")
-    scope = url.partition("*")[0].rpartition("/")[0] if "*" in url else url.partition("?")[0]
-    login = _url_logins.setdefault(scope.rstrip("/"), UrlLogin())
+        url, query = _without_signature(url)
+    is_pattern = re.search(r"\*" if url.startswith("http") else r"[*\[]", url)
+    scope = url[: is_pattern.start()].rpartition("/")[0] if is_pattern else url
+    return url, keep_login(scope.rstrip("/"), password, query)
+
+
+def _without_signature(url: str) -> tuple[str, str]:
+    """The rest of a query stays, since it may be all that tells two files apart."""
+    url, _, query = url.partition("?")
+    is_signed, kept, taken = re.search(r"(?i)sig(nature)?=", query), list[str](), list[str]()
+    for part in query.split("&"):
+        is_secret = _SIGNED.match(f"?{part}") or (is_signed and _OF_SIGNATURE.match(part))
+        (taken if is_secret or not url.startswith("http") else kept).append(part)
+    return f"{url}?{'&'.join(kept)}" if kept else url, "&".join(taken)
+
+
+def keep_login(scope: str, password: tuple[str, str] | None, query: str) -> UrlLogin:
+    """It replaces an earlier one, also for the Datasets that were read with that."""
+    login = _url_logins.setdefault(scope, UrlLogin(scope))
     login.password, login.query = password, query
-    return url, login
+    return login
 
 
 def login_in_url(url: str) -> UrlLogin:
-    scope = url.partition("?")[0]
-    while "://" in scope and _url_logins:
-        if (login := _url_logins.get(scope)) is not None:
-            return login
-        scope = scope.rpartition("/")[0]
+    path, mark, query = url.partition("?")
+    while "://" in path and _url_logins:
+        for scope in (path + mark + query, f"{path}/{mark}{query}", path):
+            if (login := _url_logins.get(scope)) is not None:
+                return login
+        path = path.rpartition("/")[0]
     return UrlLogin()
 
 

@@ -5,6 +5,7 @@ import re
 from base64 import b64encode
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from urllib.parse import urljoin
 
@@ -18,6 +19,8 @@ from etcloud.remote.secrets import login_in_url
 
 _MOST_REDIRECTS = 10
 _LINK = re.compile(r"""href\s*=\s*["']([^"']+)|(https?://[^\s"'<>]+)""", re.I)
+_of_azure: set[tuple[str, str]] = set()
+"""These servers know no range that counts from the end."""
 
 
 class Web:
@@ -25,12 +28,17 @@ class Web:
         self._login = login
 
     async def get(self, url: str, span: Span | None = None) -> Answer:
+        if span and span[0] < 0 and origin(url) in _of_azure:
+            span = max(0, ((await self.head(url)).size or 0) + span[0]), None
         headers = {"Range": range_header(span)} if span else {}
         async with self._arriving("GET", url, headers) as (response, advice):
-            if not (span and span[0] < 0 and response.status in (400, 416)):
+            if "x-ms-request-id" in response.headers:
+                _of_azure.add(origin(url))
+            is_packed = "gzip" in response.headers.get("content-encoding", "")
+            if not (span and is_packed and response.status == 206):
                 return await _answer(url, response, span, advice)
-        size = (await self.head(url)).size or 0  # Azure does not count from the end.
-        return await self.get(url, (max(0, size + span[0]), None))
+        whole = await self.get(url)  # A part of compressed bytes cannot be unpacked.
+        return replace(whole, content=whole.content[slice(*span)])
 
     async def head(self, url: str) -> Answer:
         async with self._arriving("HEAD", url, {}) as (response, advice):
@@ -109,7 +117,7 @@ class Web:
             return _basic(*password), "", advice
         advice = (
             f"No login was sent to {at.host}. Add that host to {state[0]}, or name a token's "
-            "environment variable with `token_env`. A login in a URL does not reach Dask's workers."
+            "environment variable with `token_env`."
         )
         return "", "", advice
 

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from etcloud.remote.logins import Login, check_token_name, origin
-from etcloud.remote.secrets import UrlLogin, take_login
+from etcloud.remote.secrets import UrlLogin, has_credentials, take_login
 from etcloud.sources.variable_options import VariableOptions
 
 Frequency = Literal["daily", "monthly", "native"]
@@ -27,7 +27,7 @@ ACCESS_KEYS = tuple(field.name for field in fields(Login))
 class ReadOptions(BaseModel):
     """One source: a set of files, and how to read them."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     path: str | list[str] = Field(
         description="A file, a Zarr store, a pattern with wildcards or a URL; or a list of them."
@@ -143,6 +143,11 @@ class ReadOptions(BaseModel):
         paths = [cleaned("path", path) for path in self.patterns]
         self.__dict__["path"] = paths[0] if isinstance(self.path, str) else paths
         self.__dict__["sites"] = self.sites and cleaned("sites", self.sites)
+        if any(map(has_credentials, [*paths, self.sites or "", self.endpoint or ""])):
+            raise ValueError(
+                "a URL holds a credential in a way that its server does not take. Leave it out: "
+                "name AWS keys with `profile`, or a token's variable with `token_env`"
+            )
         return self
 
     @model_validator(mode="after")
@@ -165,9 +170,9 @@ class ReadOptions(BaseModel):
         return Login(**{key: getattr(self, key) for key in ACCESS_KEYS})
 
     @property
-    def keys_with_credentials(self) -> list[str]:
-        """The keys whose URLs were given with a password or a signature."""
-        return list(self._url_logins)
+    def url_logins(self) -> dict[str, list[UrlLogin]]:
+        """By key, the passwords and signatures that were written in its URLs."""
+        return self._url_logins
 
     @property
     def patterns(self) -> list[str]:

@@ -44,11 +44,9 @@ def test_scipy_reads_attributes_through_one_method_into_one_dict():
         assert hasattr(file, "fp"), gone("SciPy's netcdf_file.fp", "sources/formats/netcdf3.py")
 
 
-@pytest.mark.parametrize("name", ["_cat_file", "_pipe_file", "_rm_file"])
-def test_s3fs_has_a_coroutine_for_each_request(name):
-    """fsspec gives its asynchronous methods these names, and no others."""
-    method = getattr(s3fs.S3FileSystem, name, None)
-    assert inspect.iscoroutinefunction(method), gone(f"S3FileSystem.{name}", "store/folder.py")
+def test_s3fs_has_a_coroutine_for_any_request():
+    method = getattr(s3fs.S3FileSystem, "_call_s3", None)
+    assert inspect.iscoroutinefunction(method), gone("S3FileSystem._call_s3", "remote/s3.py")
 
 
 def test_s3fs_counts_its_retries_in_an_attribute():

@@ -11,15 +11,17 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+import botocore.session
 from distributed import Client
 
 import etcloud
 from etcloud.errors import EtcloudError
 from etcloud.jobs.spec.job import Job
+from etcloud.remote.logins import Login
 from etcloud.store.folder import Folder
 from etcloud.version import __version__
 
-_ADVICE = "Put it in a bucket, and name it by its s3:// URL; or use a disk that the workers share."
+_ADVICE = "Put it in a bucket, and name it by its URL; or use a disk that the workers share."
 
 
 def check_cluster(job: Job, client: Client) -> None:
@@ -32,6 +34,12 @@ def check_cluster(job: Job, client: Client) -> None:
     if differing := [name for name in ours if ours[name] != theirs.get(name)]:
         facts = "; ".join(f"{n} is {ours[n]} here and {theirs.get(n)} there" for n in differing)
         raise EtcloudError(f"the workers' software differs: {facts}. Install the same on both.")
+    logins = {name: source.login for name, source in job.sources.items()}
+    if lacking := client.submit(missing_login, logins, pure=False).result():
+        raise EtcloudError(
+            f"{lacking} on the workers. A secret does not travel with a job: "
+            "let the deployment give it to them, and start them again."
+        )
     local = [
         (place, path) for place, path in job.paths() if "://" not in path and place != "output"
     ]
@@ -57,6 +65,16 @@ def software() -> dict[str, str]:
         "etcloud": f"{__version__} ({content.hexdigest()[:8]})",
         **{name: version(name) for name in ("dask", "distributed", "xarray")},
     }
+
+
+def missing_login(logins: dict[str, Login]) -> str:
+    """The first variable or profile that a source names and this process does not have."""
+    for name, login in logins.items():
+        if login.token_env and not os.environ.get(login.token_env, "").strip():
+            return f"sources.{name}.token_env: {login.token_env} is not set"
+        if login.profile and login.profile not in botocore.session.Session().available_profiles:
+            return f"sources.{name}.profile: there is no AWS profile {login.profile!r}"
+    return ""
 
 
 def count_matches(patterns: list[str]) -> list[int]:

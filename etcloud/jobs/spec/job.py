@@ -22,6 +22,7 @@ from pydantic import (
 from etcloud.errors import EtcloudError, suggest
 from etcloud.jobs.spec.step_schema import StepEntry, entry_model
 from etcloud.jobs.steps import STEPS
+from etcloud.remote.clients import BUCKET_SCHEMES, WEB_SCHEMES
 from etcloud.remote.secrets import has_credentials
 from etcloud.sources import ReadOptions
 from etcloud.sources.presets import is_preset_file
@@ -34,7 +35,7 @@ MOST_STORES = 500
 MOST_CELLS = 2_000_000_000
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 # Storage only: fsspec also has schemes that render templates, or start programs.
-_SOURCE_SCHEMES = ("file", "s3", "s3a", "http", "https", "ftp", "gs", "gcs", "az", "abfs", "memory")
+_SOURCE_SCHEMES = ("file", *BUCKET_SCHEMES, *WEB_SCHEMES, "ftp", "memory")
 _SOURCE_LOGINS = (
     ": name a token's variable with `token_env` (and its user with `token_user`), "
     "name AWS keys with `profile`, or put a password in ~/.netrc"
@@ -107,7 +108,9 @@ class Job(BaseModel):
 
     model_config = ConfigDict(extra="forbid", title="etcloud job")
 
-    output: str = Field(min_length=1, description="A folder, or s3://bucket/prefix.")
+    output: str = Field(
+        min_length=1, description="A folder, or a bucket's URL: s3://, gs:// or az://."
+    )
     grid: GridChoice | None = Field(None, description="Default: each source keeps its own.")
     land_mask: LandMask | None = Field(
         None, description="Leave all gridded stores missing over the sea. Default: no mask."
@@ -164,7 +167,7 @@ class Job(BaseModel):
         self.step_order()
         exposed = [place for place, path in self.paths() if has_credentials(path)]
         for name, source in self.sources.items():
-            exposed += [f"sources.{name}.{key}" for key in source.keys_with_credentials]
+            exposed += [f"sources.{name}.{key}" for key in source.url_logins]
         if exposed:
             cure = _SOURCE_LOGINS if exposed[0].startswith("sources.") else ""
             raise ValueError(
@@ -172,7 +175,7 @@ class Job(BaseModel):
                 f"Leave it out, and give credentials through the environment{cure}"
             )
         for place, path in self.paths():
-            schemes = ("file", "s3") if place == "output" else _SOURCE_SCHEMES
+            schemes = ("file", *BUCKET_SCHEMES) if place == "output" else _SOURCE_SCHEMES
             if "::" in path or ("://" in path and path.partition("://")[0] not in schemes):
                 raise ValueError(f"{place}: give a path, or a URL of: {', '.join(schemes)}")
         return self

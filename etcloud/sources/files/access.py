@@ -3,10 +3,12 @@
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import fsspec
 import zarr
@@ -17,7 +19,7 @@ from etcloud.remote.answers import Answer, Client, Refusal, RemoteError
 from etcloud.remote.clients import WEB_SCHEMES, ask, below, client_for, matching, scheme_of
 from etcloud.remote.logins import origin
 from etcloud.remote.secrets import redacted
-from etcloud.remote.stream import open_stream
+from etcloud.remote.stream import RemoteFile
 from etcloud.remote.zarr_store import TaggedStore
 from etcloud.sources.files.archives import Inside
 from etcloud.sources.files.former_versions import former_version, version_from
@@ -92,6 +94,7 @@ class Storage:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._clients: dict[tuple[str, str], Client] = {}
+        self._open = WeakValueDictionary[str, RemoteFile]()
 
     def _client(self, url: str) -> Client:
         server = ("file", "") if _is_local(url) else origin(url)
@@ -105,6 +108,11 @@ class Storage:
 
     def find(self) -> list[str]:
         """The URLs, or absolute paths, that the source's patterns match."""
+        written = [one for some in self._options.url_logins.values() for one in some if one.scope]
+        if written and "distributed" in sys.modules:
+            from etcloud.sources.files.url_logins import share_with_workers
+
+            share_with_workers(written)
         urls: list[str] = []
         for pattern in self._options.patterns:
             with blaming(pattern):
@@ -157,7 +165,7 @@ class Storage:
     def _format(self, url: str, start: Answer) -> Format | None:
         if (format := format_of(start.content)) or is_on_web(url):
             return format
-        with open_stream(self._client(url), url) as stream:
+        with RemoteFile(self._client(url), url).open() as stream:
             return format_further_on(stream, start.size or 0)
 
     def _as_store(self, url: str, refusals: list[Refusal]) -> File | None:
@@ -196,7 +204,11 @@ class Storage:
 
     def target(self, url: str, stack: ExitStack) -> Any:
         """The path of a local file, or else a stream."""
-        return url if _is_local(url) else stack.enter_context(open_stream(self._client(url), url))
+        if _is_local(url):
+            return url
+        file = self._open.setdefault(url, RemoteFile(self._client(url), url))
+        stack.callback(blaming(url)(file.check))
+        return stack.enter_context(file.open())
 
     def store(self, url: str) -> TaggedStore:
         return TaggedStore(self._client(url), _path(url))
