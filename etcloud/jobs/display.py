@@ -66,11 +66,12 @@ def print_plan(plan: Plan) -> None:
 def _cost(planned: Pass, source: Source) -> str:
     """The size of its files, and of the chunks that it needs of Zarr stores."""
     parts = [format_bytes(source.nbytes)] if source.nbytes else []
-    if found := source.chunk_reads(cuts_of(planned.layout.tile, planned.layout.sizes)):
+    cuts = cuts_of(planned.layout.tile, planned.layout.sizes)
+    if found := source.chunk_reads(cuts):
         chunks, reads = sum(spans.chunks for spans, _ in found), sum(n for _, n in found)
         size = format_bytes(4 * sum(spans.chunks * spans.chunk_values for spans, _ in found))
         parts.append(f"{chunks:,} chunk{'s' * (chunks != 1)}, {size} as float32")
-        if reads > ABOUT_ONCE * chunks:
+        if reads > ABOUT_ONCE * sum(spans.reads({}) for spans, _ in found):
             parts.append(
                 f"each is read about {reads / chunks:.1f} times, and less often with a larger "
                 "`tile_memory`"

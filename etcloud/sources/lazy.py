@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.sources.source import Source
-from etcloud.sources.staging.cuts import ABOUT_ONCE, Cuts, even_edges
+from etcloud.sources.staging.cuts import Cuts, even_edges
 
 _BLOCK_VALUES = 2**23
 _MOST_BLOCK_VALUES = 2**25
@@ -38,7 +38,7 @@ def _cuts(source: Source, sizes: dict[str, int]) -> Cuts:
     count = sizes["time"]
     cuts["time"] = even_edges(count, max(1, _BLOCK_VALUES * count // math.prod(sizes.values())))
     spans = source.chunk_spans
-    if spans is None or spans.reads(cuts) <= ABOUT_ONCE * spans.chunks:
+    if spans is None or spans.is_about_once(cuts):
         return cuts
     choices = {
         dim: [*spans.edges_between_chunks(dim), *(even_edges(n, -(-n // 4**k)) for k in range(5))]

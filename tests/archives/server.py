@@ -5,6 +5,7 @@ An S3 client can read from it too, anonymously: the first part of a path is then
 
 import hashlib
 import re
+import sys
 import threading
 from collections import Counter
 from contextlib import suppress
@@ -39,6 +40,10 @@ class Server(ThreadingHTTPServer):
     def __exit__(self, *error):
         self.shutdown()
         self.server_close()
+
+    def handle_error(self, request, address):
+        if not isinstance(sys.exception(), ConnectionError):  # A client may hang up at any time.
+            super().handle_error(request, address)
 
     def content(self, path):
         for name, store in self.stores.items():

@@ -73,7 +73,7 @@ def test_a_wrong_preset_is_refused_although_a_small_run_takes_no_sample(server, 
     server.stores["land.zarr"] = products.earth_data_hub_hourly(box=(9, 45, 12, 48))
     source = {"path": f"{server.url}/land.zarr", "product": "era5", "only": ["et"]}
     job = {"output": tmp_path, "period": ["2020-07-01", "2020-07-04"], "sources": {"a": source}}
-    with pytest.raises(EtcloudError, match="as a running total does.*product: era5-land"):
+    with pytest.raises(EtcloudError, match=r"as a running total does.*product: era5-land"):
         etcloud.run(job, client)
     assert server.chunk_requests()["e"] == 1
     assert not (tmp_path / "a.zarr/zarr.json").exists()
@@ -118,7 +118,7 @@ def test_inspecting_arco_takes_few_chunks_and_gives_the_filled_period(server):
 
 def test_a_period_in_the_empty_years_is_refused(server):
     server.stores["arco"] = products.arco(box=(0, 40, 2, 42))
-    with pytest.raises(EtcloudError, match=r"record \(1940-01-01 to 2026-03-24.*does not overlap"):
+    with pytest.raises(EtcloudError, match=r"record \(1939-12-31T23.* to 2026-03-24.*does not overlap"):
         etcloud.read(f"{server.url}/arco", "era5", only=["et"], period=("1930", "1930"))
 
 
@@ -176,7 +176,8 @@ def test_a_window_of_daymet_takes_a_window_of_its_coordinates(server, how):
     )  # fmt: skip
     asked = server.chunk_requests()
     assert max(asked["lat"], asked["lon"]) <= 2  # of 406 each
-    assert data.precipitation.shape[1:] == ((2, 3) if how == "grid" else (24, 26))
+    # The box is 22 km by 25, and at its latitude a kilometre of this projection is 4 % too long.
+    assert data.precipitation.shape[1:] == ((2, 3) if how == "grid" else (21, 24))
     assert abs(data.lat.mean() - 42.3) < 0.01
     assert abs(data.lon.mean() + 100.25) < 0.01
 

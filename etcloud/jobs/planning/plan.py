@@ -19,7 +19,7 @@ from etcloud.jobs.planning.targets import Input, Kind, Target
 from etcloud.jobs.planning.tile_shapes import Shape
 from etcloud.jobs.spec.job import Job
 from etcloud.sources import Source
-from etcloud.sources.staging.cuts import ABOUT_ONCE, Cuts, even_edges
+from etcloud.sources.staging.cuts import Cuts, even_edges
 from etcloud.store.chunks import buffer_bytes
 from etcloud.store.folder import Folder
 from etcloud.store.layout import Layout
@@ -164,7 +164,7 @@ class _Planner:
         start = aligned if memory(aligned) <= self.budget else smallest
         tile = tile_shapes.grow_tile(start, sizes, memory, self._limit(target))
         spans = target.maker.chunk_spans if isinstance(target.maker, Source) else None
-        if spans is None or spans.reads(cuts_of(tile, sizes)) <= ABOUT_ONCE * spans.chunks:
+        if spans is None or spans.is_about_once(cuts_of(tile, sizes)):
             return tile
         # Its files' chunks are long in time, so its tiles are too, and may cut the map instead.
         choices = {

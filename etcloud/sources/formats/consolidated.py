@@ -7,7 +7,7 @@ array, or corrects an attribute, and does not consolidate again.
 import asyncio
 import json
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
@@ -27,34 +27,50 @@ class _Renewed(WrapperStore):
         return await super().get(key, prototype, byte_range)
 
 
-def renewed(store: Any, zarr_format: int, choose: ChooseFields) -> Any | None:
-    """The store with consolidated metadata that can be trusted; None if it has none."""
+class Outline(NamedTuple):
+    """What consolidated metadata says of an array."""
+
+    dims: list[str] | None
+    shape: list[int]
+    attrs: dict[str, Any]
+
+
+def renewed(
+    store: Any, zarr_format: int, choose: ChooseFields
+) -> tuple[Any, dict[str, Outline]] | None:
+    """The store with only the chosen arrays and the coordinates, and an outline of the others.
+
+    None if it has no consolidated metadata.
+    """
     root = "zarr.json" if zarr_format == 3 else ".zmetadata"
     document = _documents(store, [root])[root] or {}
-    if zarr_format == 3:
-        known = (document.get("consolidated_metadata") or {}).get("metadata")
-    else:
-        known = document.get("metadata")
-    if not known:
+    summary = (document.get("consolidated_metadata") or {}) if zarr_format == 3 else document
+    if not (known := summary.get("metadata")):
         return None
-    arrays = _arrays(known, zarr_format)
-    coordinates = {name for name, (shape, _) in arrays.items() if len(shape) <= 2}
-    first = choose({name: attrs for name, (_, attrs) in arrays.items()}) | coordinates
-    if _renew(store, known, first | {""}, zarr_format):
-        _renew(store, known, arrays.keys() - first, zarr_format)  # Their shapes must agree.
+    arrays = _outlines(known, zarr_format)
+    coordinates = {name for name, array in arrays.items() if len(array.shape) <= 2}
+    needed = choose({name: array.attrs for name, array in arrays.items()}) | coordinates
+    if _renew(store, known, needed | {""}, zarr_format):
+        _renew(store, known, arrays.keys() - needed, zarr_format)  # Their shapes must agree.
+    arrays = _outlines(known, zarr_format)
+    others = {name: array for name, array in arrays.items() if name not in needed and array.dims}
+    summary["metadata"] = {k: v for k, v in known.items() if k.partition("/")[0] not in others}
     result = _Renewed(store)
     result.root, result.document = root, json.dumps(document).encode()
-    return result
+    return result, others
 
 
-def _arrays(known: dict[str, Any], zarr_format: int) -> dict[str, tuple[list[int], dict]]:
-    """The shape and the attributes of each array in the root group."""
-    if zarr_format == 3:
-        found = {k: (v["shape"], v.get("attributes", {})) for k, v in known.items() if "shape" in v}
-    else:
-        names = (key.removesuffix("/.zarray") for key in known if key.endswith("/.zarray"))
-        found = {n: (known[f"{n}/.zarray"]["shape"], known.get(f"{n}/.zattrs", {})) for n in names}
-    return {name: entry for name, entry in found.items() if "/" not in name}
+def _outlines(known: dict[str, Any], zarr_format: int) -> dict[str, Outline]:
+    """Of each array in the root group."""
+    found = {}
+    for key, document in known.items():
+        if zarr_format == 3 and "shape" in document:
+            attrs = document.get("attributes", {})
+            found[key] = Outline(document.get("dimension_names"), document["shape"], attrs)
+        elif key.endswith("/.zarray"):
+            attrs = dict(known.get(f"{(name := key.removesuffix('/.zarray'))}/.zattrs", {}))
+            found[name] = Outline(attrs.pop("_ARRAY_DIMENSIONS", None), document["shape"], attrs)
+    return {name: outline for name, outline in found.items() if "/" not in name}
 
 
 def _renew(store: Any, known: dict[str, Any], names: Collection[str], zarr_format: int) -> bool:

@@ -10,6 +10,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.buffer import default_buffer_prototype
 
+from etcloud.errors import EtcloudError
 from etcloud.sources.formats.chunking import Chunking
 from etcloud.sources.formats.consolidated import renewed
 from etcloud.sources.formats.handle import Handle
@@ -18,22 +19,30 @@ BYTES_AT_ONCE = 2**24
 
 
 def open_header(handle: Handle) -> xr.Dataset:
-    # Consolidated metadata can be stale, so it is used only where listing costs requests.
     store, zarr_format = handle.zarr_store(), _format(handle)
-    trusted = zarr_format and handle.is_remote and renewed(store, zarr_format, handle.choose_fields)
-    options = {"consolidated": bool(trusted), "zarr_format": zarr_format}
-    header = xr.open_dataset(
-        trusted or store, engine="zarr", decode_cf=False, cache=False, chunks=None, **options
+    # Consolidated metadata can be stale, so it is used only where listing costs requests.
+    found = None
+    if zarr_format and handle.is_remote:
+        found = renewed(store, zarr_format, handle.choose_fields)
+    if found is None and not store.supports_listing:
+        raise EtcloudError(
+            "it has no consolidated metadata, and a web server cannot list its arrays. Name it "
+            "by its bucket's URL, or call zarr.consolidate_metadata on it."
+        )
+    store, others = found or (store, {})
+    options = {"consolidated": bool(found), "zarr_format": zarr_format}
+    header = handle.stack.enter_context(
+        xr.open_dataset(store, engine="zarr", decode_cf=False, cache=False, chunks=None, **options)
     )
-    group = zarr.open_group(
-        trusted or store, mode="r", zarr_format=zarr_format, use_consolidated=bool(trusted)
-    )
+    group = zarr.open_group(store, mode="r", zarr_format=zarr_format, use_consolidated=bool(found))
     for name, array in group.arrays():
         if name in header.variables and array.ndim:
             key = array.metadata.encode_chunk_key((0,) * array.ndim).replace("0", "{}")
             chunking = Chunking(array.chunks, key, array.shards or array.chunks)
             header.variables[name].encoding["chunking"] = chunking
-    return handle.stack.enter_context(header)
+    # Opening hundreds of arrays takes seconds. These hold text, so that none passes for values.
+    blanks = {n: (a.dims, np.broadcast_to(np.str_(), a.shape), a.attrs) for n, a in others.items()}
+    return header.assign(blanks) if blanks else header
 
 
 def open_arrays(handle: Handle) -> Any:

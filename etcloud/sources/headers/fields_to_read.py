@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-from etcloud.sources.headers.variable_names import recognise
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import wanted_variables
+from etcloud.variables.vocabulary import VARIABLES
+
+_NONE = "unknown"  # as cfgrib writes it
 
 
 def fields_to_read(options: ReadOptions, attrs: Mapping[str, Mapping[str, Any]]) -> set[str]:
     """Those in `attrs` that fit, and those that the user has named, even if it lacks them."""
     wanted, names = wanted_variables(options), set()
     if not wanted:
-        return {name for name in attrs if recognise({name: attrs[name]})}
+        named = (name for name, own in attrs.items() if own.get("standard_name", _NONE) != _NONE)
+        return {*named, *(name for name in attrs if name in VARIABLES)}
     for meaning, entry in wanted.items():
         others = {meaning, entry.daylight, *(entry.sum_of or ())}
         names |= {*entry.among(attrs), *(name for name in attrs if name in others)}

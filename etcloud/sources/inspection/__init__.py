@@ -34,6 +34,7 @@ from etcloud.sources.inspection.suggested_entries import (
 from etcloud.sources.options import ACCESS_KEYS, ReadOptions
 from etcloud.sources.presets import load_preset
 from etcloud.sources.presets.lookalikes import differences, product_by_cells
+from etcloud.sources.scanning.abridging import all_intervals
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Scope
 from etcloud.sources.source import Source, open_source
@@ -198,14 +199,14 @@ def _try_entry(finding: Finding, path: str | list[str]) -> None:
         gappiest = max(
             timed, key=lambda s: ((s.intervals[1:, 0] > s.intervals[:-1, 1]).sum(), s.closing)
         )
-        finding.set_time(_closed_days(gappiest, finding).intervals, gappiest.calendar)
+        finding.set_time(all_intervals(_closed_days(gappiest, finding)), gappiest.calendar)
 
 
 def _closed_days(series: Series, finding: Finding) -> Series:
     """Stamps that close their steps cover less, or other, days than their dates suggest."""
     if not (series.closing and series.step < DAY_SECONDS):
         return series
-    series = series.record(native=False)
+    series = series.on_record(native=False)
     last = series.real_intervals[-1, 1] // DAY_SECONDS * DAY_SECONDS
     whole = series.cut(0, int(np.searchsorted(series.real_intervals[:, 1], last, "right")))
     if len(whole) < len(series):

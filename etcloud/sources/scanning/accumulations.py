@@ -15,7 +15,7 @@ from etcloud.sources.presets.lookalikes import daily_copies_of
 from etcloud.sources.scanning.origins import STATISTICS
 from etcloud.sources.scanning.pieces import Piece
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing
-from etcloud.sources.time.intervals import HOUR_SECONDS, nearest
+from etcloud.sources.time.intervals import HOUR_SECONDS, nearest, steps_between
 from etcloud.sources.time.stamps import Times
 from etcloud.sources.variable_options import VariableOptions
 
@@ -78,7 +78,7 @@ def by_convention(
             )
         step = int(np.gcd.reduce(np.append(stamps % DAY_SECONDS, DAY_SECONDS)))
         return np.stack([stamps - step, stamps], -1), {"running": step < DAY_SECONDS}
-    span, steps = round(entry.accumulated * HOUR_SECONDS), np.diff(np.unique(stamps))
+    span, steps = round(entry.accumulated * HOUR_SECONDS), steps_between(stamps)
     if span < 60 or (steps < span).any():
         raise EtcloudError(
             f"{head.name} is said to cover {entry.accumulated:g} hours, which its stamps do not "
@@ -136,7 +136,7 @@ def is_stated(name: str, options: ReadOptions) -> bool:
 
 
 def _days_apart(stamps: NDArray) -> bool:
-    steps = np.diff(np.unique(stamps))
+    steps = steps_between(stamps)
     return not steps.size or bool(np.median(steps) >= DAY_SECONDS - HOUR_SECONDS)
 
 
@@ -177,10 +177,12 @@ def _covers_own_step(
 
 
 def _are_months(head: Piece, stamps: NDArray, calendar: str) -> bool:
-    months = enclosing(stamps, 1, calendar)[:, 0]
-    # GRIB dates a mean day's total by its end, which may be 00:00 on the 2nd.
-    if (stamps - months > DAY_SECONDS).any():
-        return False
+    # Of a long record, the first stamps mostly settle it.
+    for some in (stamps[:1000], stamps):
+        months = enclosing(some, 1, calendar)[:, 0]
+        # GRIB dates a mean day's total by its end, which may be 00:00 on the 2nd.
+        if (some - months > DAY_SECONDS).any():
+            return False
     if len(np.unique(stamps)) > len(np.unique(months)):
         # A day that is the first of its month is ordinary, but not several and nothing else.
         if np.ptp(months) or head.is_monthly_mean:

@@ -25,11 +25,13 @@ SPARE_VALUES = 2**22
 
 def layer_of_steps(series: Series) -> NDArray:
     """For each step, the number of its layer, counted from 0."""
-    _, piece, position = series.places[np.diff(series.places[:, 0], prepend=-1) > 0].T
-    layer = position // np.array([one.depth for one in series.pieces], int)[piece]
-    return np.cumsum(
-        (np.diff(piece, prepend=piece[:1]) != 0) | (np.diff(layer, prepend=layer[:1]) != 0)
-    )
+    places = series.places
+    if len(places) > len(series):  # Of duplicates, the first is read.
+        places = places[np.diff(places[:, 0], prepend=-1) > 0]
+    piece, depths = places[:, 1], np.array([one.depth for one in series.pieces], int)
+    layer = places[:, 2] // depths[piece]
+    is_new = (piece[1:] != piece[:-1]) | (layer[1:] != layer[:-1])
+    return np.cumsum(np.r_[False, is_new][: len(piece)])
 
 
 def chunk_of_cells(piece: Piece, window: Window) -> list[NDArray]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, suggest, warn
 from etcloud.sources.files.access import blaming
@@ -60,16 +61,19 @@ def scan_source(
 
 def joined(scans: list[Scan], options: ReadOptions, scope: Scope) -> list[Series]:
     fields: dict[str, Series] = {}
+    known: list[NDArray] = []
+
+    def one_of(array: NDArray) -> NDArray:
+        for other in known:
+            if np.array_equal(other[:1], array[:1]) and np.array_equal(other, array):
+                return other
+        known.append(array)
+        return array
+
     for key, found in _by_variable(scans, options).items():
         series = join_in_time(key.partition("+")[0], found, options)
         # The variables of a store share their time axis, which may be a million steps long.
-        for other in fields.values():
-            same = {
-                name: getattr(other, name)
-                for name in ("places", "intervals")
-                if np.array_equal(getattr(other, name), getattr(series, name))
-            }
-            series = replace(series, **same)
+        series = replace(series, places=one_of(series.places), intervals=one_of(series.intervals))
         fields[key] = replace(series, is_factor=key.endswith(DAYLIGHT))
     everything = with_few_copies(summed(fields), scope.span)
     for series in everything:

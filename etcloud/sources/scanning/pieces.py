@@ -47,6 +47,13 @@ class Piece:
     """Set if its positions in time count the hours of one forecast after another."""
     skipped: int = 0
     """How many positions at the start of its time axis were never filled."""
+    abridged: int = 0
+    """How many regular steps `inspect` has left out, from the middle of a very long time axis."""
+
+    def positions(self, count: int) -> NDArray:
+        """Where in the file each of its `count` stamps lies."""
+        stamps = np.arange(count)
+        return self.skipped + stamps + self.abridged * (stamps >= count // 2)
 
     def chunk_length(self, dim: Hashable | None) -> int:
         """Along one of the file's dimensions; 1 if any part can be read by itself."""

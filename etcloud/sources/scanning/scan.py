@@ -21,6 +21,7 @@ from etcloud.sources.headers.packing import find_packing
 from etcloud.sources.headers.variable_names import fields_in, recognise
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import Wanted, preset_of, wanted_variables
+from etcloud.sources.scanning.abridging import abridged
 from etcloud.sources.scanning.empty_years import without_empty_years
 from etcloud.sources.scanning.origins import origin_of
 from etcloud.sources.scanning.pieces import Piece
@@ -68,6 +69,8 @@ def scan_files(options: ReadOptions, scope: Scope, urls: list[str]) -> dict[str,
                 scan = _scan(file, header, wanted, layouts, scope)
                 with collecting_warnings() as scan.warnings:
                     scan.found = without_empty_years(scan.found, header.attrs, files, scope)
+                if scope.purpose == "inspect":
+                    scan.found = abridged(scan.found)
                 if options.product is None:
                     scan.unheeded = unheeded_presets(header, wanted)
                 own.append(scan)

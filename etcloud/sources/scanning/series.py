@@ -51,12 +51,16 @@ class Series:
     is_unjudged: bool = False
     """Opening could not afford to judge its conventions, so the first task that reads it does."""
 
-    def record(self, *, native: bool) -> "Series":
+    def record(self, *, native: bool) -> slice:
         """The steps that it covers, without stamps that merely close another step or day."""
         if not len(self):
-            return self
+            return slice(0, 0)
         closes = self.instants and (native or self.intervals[-1, 0] % DAY_SECONDS == 0)
-        return self.cut(int(self.lead and (self.running or not native)), len(self) - int(closes))
+        return slice(int(self.lead and (self.running or not native)), len(self) - int(closes))
+
+    def on_record(self, *, native: bool) -> "Series":
+        steps = self.record(native=native)
+        return self.cut(steps.start, steps.stop)
 
     def whole_days(self) -> "Series":
         """Of running totals, just those that close a day: each is that day's total."""

@@ -15,7 +15,7 @@ from etcloud.sources.scanning.series import Series
 from etcloud.sources.time.calendars import DAY_SECONDS, REAL, show_span
 from etcloud.sources.time.file_dates import times_from_names
 from etcloud.sources.time.interpolate import MAX_GAP_DAYS, SLOW
-from etcloud.sources.time.intervals import infer, lengths
+from etcloud.sources.time.intervals import infer, lengths, steps_between
 from etcloud.sources.time.stamps import (
     SHARE_BEFORE,
     Times,
@@ -70,9 +70,10 @@ def join_in_time(name: str, found: Found, options: ReadOptions) -> Series:
         )
     counts = [len(t.stamps) for t in times]
     piece_of = np.repeat(np.arange(len(times)), counts)
-    positions = [piece.skipped + np.arange(n) for piece, n in zip(pieces, counts, strict=True)]
+    positions = [piece.positions(n) for piece, n in zip(pieces, counts, strict=True)]
     places = np.stack([step.ravel(), piece_of, np.concatenate(positions)], -1)
-    places = places[np.argsort(places[:, 0], kind="stable")]
+    if intervals is not spans:
+        places = places[np.argsort(places[:, 0], kind="stable")]
     usual = float(np.median(lengths(intervals)))
     if not (name in SLOW and entry.stamp == "instant") and traits.get("share_of_day", 1) == 1:
         _refuse_mixed_steps(name, pieces, times, usual)
@@ -129,9 +130,9 @@ def _refuse_mixed_steps(
     name: str, pieces: tuple[Piece, ...], times: list[Times], usual: float
 ) -> None:
     """A monthly file among daily ones would be read as twelve days with gaps between."""
-    for piece, own in zip(pieces, times, strict=True):
-        steps = np.diff(np.unique(own.stamps))
-        if len(pieces) > 1 and own.bounds is None and steps.size > 2 and steps.min() > 2.5 * usual:
+    for piece, own in zip(pieces, times, strict=True) if len(pieces) > 1 else ():
+        steps = steps_between(own.stamps)
+        if own.bounds is None and steps.size > 2 and steps.min() > 2.5 * usual:
             raise EtcloudError(
                 f"{name} has steps of {steps.min() / DAY_SECONDS:.3g} days in {piece.file.url}, "
                 f"but of {usual / DAY_SECONDS:.3g} in other files. Read them as separate sources."
@@ -174,11 +175,12 @@ def report_gaps(
         return
     place = f"{series.name} in {', '.join(options.patterns[:3])}"
     own, real = series.intervals, series.real_intervals
-    bridged = np.diff(own.mean(axis=1)) <= (series.max_gap or 0)
+    after = np.flatnonzero(own[1:, 0] > own[:-1, 1])
+    bridged = (own[after + 1] - own[after]).mean(axis=1) <= (series.max_gap or 0)
     if series.share_of_day < 1:
-        bridged = np.diff(own[:, 0]) <= round(series.step / series.share_of_day)
-    counts = ~bridged & (real[1:, 0] > span[0]) & (real[:-1, 1] < span[1])
-    if (after := np.flatnonzero((own[1:, 0] > own[:-1, 1]) & counts)).size:
+        bridged = own[after + 1, 0] - own[after, 0] <= round(series.step / series.share_of_day)
+    after = after[~bridged & (real[after + 1, 0] > span[0]) & (real[after, 1] < span[1])]
+    if after.size:
         warn(
             f"{place} has {after.size} gap{'s' * (after.size > 1)} in time, the first from "
             f"{show_span(real[after[0], 1], real[after[0] + 1, 0])}. Gaps stay missing."

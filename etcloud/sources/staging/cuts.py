@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from etcloud.sources.scanning.chunk_reads import chunk_of_cells, layer_of_steps
+from etcloud.sources.scanning.chunk_reads import chunk_of_cells, chunks_in, layer_of_steps
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.staging.regridding import Regridding
 from etcloud.sources.staging.time_steps import Retiming
@@ -29,6 +29,8 @@ class ChunkSpans:
     """Along each dimension of a view, the first and the last chunk that each position needs."""
 
     spans: dict[str, tuple[NDArray, NDArray]]
+    chunks: int
+    """How many different ones it needs."""
     chunk_values: int
 
     @classmethod
@@ -48,11 +50,10 @@ class ChunkSpans:
             run = np.cumsum(np.diff(chunk, prepend=chunk[:1]) != 0)
             edges = np.arange(size + 1) * len(chunk)
             spans[dim] = run[edges[:-1] // size], run[-(-edges[1:] // size) - 1]
-        return cls(spans, piece.chunk_values)
+        return cls(spans, chunks_in(series, window), piece.chunk_values)
 
-    @property
-    def chunks(self) -> int:
-        return self.reads({})
+    def is_about_once(self, cuts: Cuts) -> bool:
+        return self.reads(cuts) <= ABOUT_ONCE * self.reads({})
 
     def reads(self, cuts: Cuts) -> int:
         """How many chunks all the blocks read together."""
@@ -85,7 +86,7 @@ class ChunkSpans:
             [(edges, int(np.diff(edges).max()), self._reads_along(dim, edges)) for edges in own]
             for dim, own in choices.items()
         ]
-        enough, best = ABOUT_ONCE * self.chunks, None
+        enough, best = ABOUT_ONCE * self.reads({}), None
         for chosen in itertools.product(*along):
             edges, lengths, reads = zip(*chosen, strict=True)
             if (needed := memory(dict(zip(choices, lengths, strict=True)))) <= most:

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError
 from etcloud.sources.options import Frequency
 from etcloud.sources.scanning.series import Series
-from etcloud.sources.time.calendars import DAY_SECONDS, month_of, month_start, show_span
+from etcloud.sources.time.calendars import (
+    DAY_SECONDS,
+    month_of,
+    month_start,
+    real_intervals,
+    show_span,
+)
 from etcloud.sources.time.intervals import MONTH_SECONDS, between, lengths, own_edges, regular_edges
 
 _NANOSECOND_REACH = 2**63 // 10**9
@@ -20,16 +26,19 @@ def time_edges(
     everything: Sequence[Series], period: tuple[date, date] | None, frequency: Frequency
 ) -> NDArray | None:
     """The edges of the steps that touch both the record and `period`; None if all is static."""
-    covered = (series.record(native=frequency == "native") for series in everything)
-    timed = sorted((s for s in covered if s.step and len(s)), key=lambda s: s.step)
+    native = frequency == "native"
+    by_step = sorted((series for series in everything if series.step), key=lambda s: s.step)
+    covered = ((s.intervals[s.record(native=native)], s.calendar) for s in by_step)
+    timed = [(intervals, calendar) for intervals, calendar in covered if len(intervals)]
     if not timed:
         return None
-    records = [series.real_intervals for series in timed]
     if frequency == "monthly":
-        months = [month_of(s.intervals - (0, 1), s.calendar) for s in timed]
+        months = [month_of(own[[0, -1]] - (0, 1), calendar) for own, calendar in timed]
         records = [month_start(month + np.array([0, 1])) for month in months]
+    else:
+        records = [real_intervals(own, calendar) for own, calendar in timed]
     start, end = min(r[0, 0] for r in records), max(r[-1, 1] for r in records)
-    if frequency == "native":
+    if native:
         edges = own_edges(records[0][lengths(records[0]) > 0], start, end)
     else:
         edges = regular_edges(start, end, DAY_SECONDS if frequency == "daily" else MONTH_SECONDS)

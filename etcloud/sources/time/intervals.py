@@ -17,6 +17,12 @@ def lengths(intervals: NDArray) -> NDArray:
     return intervals[:, 1] - intervals[:, 0]
 
 
+def steps_between(stamps: NDArray) -> NDArray:
+    """From each distinct stamp to the next. A store may have a million, and mostly in order."""
+    steps = np.diff(stamps)
+    return steps if (steps > 0).all() else np.diff(np.unique(stamps))
+
+
 def between(edges: NDArray) -> NDArray:
     return np.stack([edges[:-1], edges[1:]], -1)
 
@@ -145,7 +151,8 @@ def regular_edges(start: int, end: int, step: int, phase: int = 0) -> NDArray:
 def own_edges(intervals: NDArray, start: int, end: int) -> NDArray:
     """Edges from `start` to `end` at the step of `intervals`, with steps for their gaps too."""
     for step, months in ((MONTH_SECONDS, 1), (YEAR_SECONDS, 12)):
-        if np.array_equal(intervals, enclosing(intervals[:, 0], months)):
+        some = (intervals[:1], intervals)  # Of a long record, the first mostly settles it.
+        if all(np.array_equal(own, enclosing(own[:, 0], months)) for own in some):
             return regular_edges(start, end, step)
     step, first = int(lengths(intervals).max()), int(intervals[0, 0])
     if step not in (MONTH_SECONDS, YEAR_SECONDS) and not ((intervals - first) % step).any():

@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing, month_of, month_start
-from etcloud.sources.time.intervals import HOUR_SECONDS, MONTH_SECONDS, infer, nearest, regular_step
+from etcloud.sources.time.intervals import (
+    HOUR_SECONDS,
+    MONTH_SECONDS,
+    infer,
+    nearest,
+    regular_step,
+    steps_between,
+)
 from etcloud.sources.variable_options import Stamp
 
 SHARE_BEFORE = {"start": 0, "centre": 0.5, "end": 1, "instant": 0}
@@ -63,7 +70,7 @@ def dates_of(stamps: NDArray) -> NDArray:
 
 def are_irregular(stamps: NDArray, calendar: str) -> bool:
     """Whether they are days that follow neither a fixed step nor the calendar."""
-    steps = np.diff(np.unique(stamps))
+    steps = steps_between(stamps)
     if not steps.size or np.median(steps) < DAY_SECONDS - HOUR_SECONDS:
         return False
     days = np.unique(stamps // DAY_SECONDS * DAY_SECONDS)

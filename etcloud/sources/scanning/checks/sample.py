@@ -70,6 +70,8 @@ def _cells(series: Series, scope: Scope) -> Window:
 
 def _layers(series: Series, count: int) -> tuple[Series, ...]:
     """The steps of up to `count` layers, spread over the series, with that in its middle first."""
+    if not count:
+        return ()
     layer = layer_of_steps(series)
     chosen = dict.fromkeys(layer[((SPREAD[:count] + 0.5) % 1 * len(layer)).astype(int)].tolist())
     return tuple(series.cut(*np.searchsorted(layer, [n, n + 1]).tolist()) for n in chosen)
