@@ -183,16 +183,11 @@ def test_pangeo_cmip6(serve):
     assert_true(found, ["et"], pd.date_range("2012", periods=12, freq="MS"), monthly_mean)
 
 
-def entries_for(pattern, product):
-    """An archive's files as one source. `inspect` may give each of their folders an entry."""
-    entries = yaml.safe_load(str(etcloud.inspect(pattern)))["sources"].values()
-    assert {entry.get("product") for entry in entries} == {product}
-    return {"product": product, "path": [p for e in entries for p in np.ravel(e["path"]).tolist()]}
-
-
 def test_ncar_era5(tmp_path):
     folder = netcdf_products.ncar_era5(tmp_path)
-    entry = entries_for(folder / "*" / "*" / "*.nc", "era5-ncar")
+    analyses, forecasts = etcloud.inspect(folder / "*" / "*" / "*.nc").sources.values()
+    assert analyses["product"] == forecasts["product"] == "era5-ncar"
+    entry = analyses | {"path": [analyses["path"], forecasts["path"]]}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*but other variables cover", DataWarning)
         found = etcloud.read(**entry, frequency="daily", period=("2020-06-01", "2020-06-30")).load()
@@ -210,20 +205,22 @@ def test_ncar_era5_mean_rates_alone_or_beside_the_totals(tmp_path):
 
 def test_gldas(tmp_path):
     folder = netcdf_products.gldas(tmp_path, ("2020-06-02", "2020-06-02"))
-    found = etcloud.read(**entries_for(folder / "2020/*/*.nc4", "gldas"), frequency="daily")
+    entry = entry_for(folder / "2020/*/*.nc4", "gldas")
+    assert entry["path"] == f"{folder}/2020/*/GLDAS_NOAH025_3H.A*.021.nc4"
+    found = etcloud.read(**entry, frequency="daily")
     assert_true(found, ["et", "net_shortwave", "air_temperature"], DAYS[:1])
 
 
 def test_nldas2_forcing(tmp_path):
     folder = netcdf_products.nldas2(tmp_path, "2020-06-02", "FORA")
-    found = etcloud.read(**entries_for(folder / "2020/*/*", "nldas2-forcing"), frequency="daily")
+    found = etcloud.read(**entry_for(folder / "2020/*/*", "nldas2-forcing"), frequency="daily")
     names = ["precipitation", "air_temperature", "specific_humidity", "northward_wind"]
     assert_true(found, names, DAYS[:1])
 
 
 def test_nldas2_noah(tmp_path):
     folder = netcdf_products.nldas2(tmp_path, "2020-06-02", "NOAH")
-    entry = entries_for(folder / "2020/*/*", "nldas2-noah")
+    entry = entry_for(folder / "2020/*/*", "nldas2-noah")
     found = etcloud.read(**entry, frequency="daily").load()
     names = [name for name in FLUXES if name != "longwave_down"]
     assert_true(found, [*names, "surface_temperature", "soil_moisture"], DAYS[:1])

@@ -26,6 +26,7 @@ from etcloud.sources.inspection.matching_presets import matches
 from etcloud.sources.inspection.suggested_entries import (
     PLACEHOLDER,
     family,
+    folder_of,
     own_meanings,
     path_for,
     units_of,
@@ -105,7 +106,7 @@ def _kind(found: Contents) -> Hashable:
         return found.space, family(found.url)
     if found.format is TABLE or not (fits or own_meanings(found)):
         return found.space, tuple(found.variables)
-    return products, found.space, calendar, found.url.rpartition("/")[0]
+    return products, found.space, calendar, folder_of(found.url)
 
 
 def _finding(
@@ -115,7 +116,7 @@ def _finding(
     stem = re.sub(r"[\W_]+", "_", re.split(r"\d{4}|\.", head.name)[0], flags=re.ASCII).strip("_")
     formats = ", ".join(dict.fromkeys(found.format_name for found in group))
     finding = Finding(stem[:40].lower() or "data", opened + unopened, formats, grid=head.space)
-    finding.entry["path"] = path_for(finding.files)
+    finding.entry["path"] = path_for(finding.files, access)
     finding.entry |= access
     _identify(finding, group)
     if unopened:

@@ -23,35 +23,48 @@ PLACEHOLDER = "FILL_IN"
 
 def family(url: str) -> str:
     """What files have in common whose names differ only in their numbers."""
-    folder, _, name = url.rpartition("/")
-    return f"{folder}/{re.sub(r'[0-9]{2,}', '0', name)}"
+    return f"{folder_of(url)}/{re.sub(r'[0-9]{2,}', '0', url.rpartition('/')[2])}"
 
 
-def path_for(urls: list[str]) -> str | list[str]:
+def folder_of(url: str) -> str:
+    """Folders of dates, as in GLDAS/2020/153, count as one."""
+    return re.sub(r"/(?:19|20)\d\d(?:\d\d){0,2}(?:/\d{2,3}){0,2}$", "/0", url.rpartition("/")[0])
+
+
+def path_for(urls: list[str], access: dict[str, Any]) -> str | list[str]:
     """The fewest patterns that match these files and no others."""
-    if pattern := _pattern(urls):
+    if pattern := _pattern(urls, access):
         return pattern
     families = defaultdict(list)
     for url in urls:
         families[family(url)].append(url)
     paths = []
     for own in families.values():
-        paths += [pattern] if (pattern := _pattern(own)) else own
+        paths += [pattern] if (pattern := _pattern(own, access)) else own
     return paths
 
 
-def _pattern(urls: list[str]) -> str | None:
+def _pattern(urls: list[str], access: dict[str, Any]) -> str | None:
     if len(urls) == 1:
         return urls[0]
-    start = _common_start(urls).rstrip("0123456789")
-    end = _common_start([url[len(start) :][::-1] for url in urls])[::-1]
-    if any("/" in url[len(start) :] or url.startswith("http") for url in urls):
+    parts = [url.split("/") for url in urls]
+    if len({(len(own), folder_of(url)) for own, url in zip(parts, urls, strict=True)}) > 1:
         return None
-    pattern = f"{glob.escape(start)}*{glob.escape(end.lstrip('0123456789'))}"
-    with suppress(EtcloudError), Files(ReadOptions(path=pattern)) as files:
+    if urls[0].startswith("http"):
+        return None
+    pattern = "/".join(_wildcard(list(names)) for names in zip(*parts, strict=True))
+    with suppress(EtcloudError), Files(ReadOptions(path=pattern, **access)) as files:
         if set(files.find()) == set(urls):
             return pattern
     return None
+
+
+def _wildcard(names: list[str]) -> str:
+    if len(set(names)) == 1:
+        return glob.escape(names[0])
+    start = _common_start(names).rstrip("0123456789")
+    end = _common_start([name[len(start) :][::-1] for name in names])[::-1]
+    return f"{glob.escape(start)}*{glob.escape(end.lstrip('0123456789'))}"
 
 
 def _common_start(texts: list[str]) -> str:
