@@ -118,7 +118,9 @@ def test_inspecting_arco_takes_few_chunks_and_gives_the_filled_period(server):
 
 def test_a_period_in_the_empty_years_is_refused(server):
     server.stores["arco"] = products.arco(box=(0, 40, 2, 42))
-    with pytest.raises(EtcloudError, match=r"record \(1939-12-31T23.* to 2026-03-24.*does not overlap"):
+    with pytest.raises(
+        EtcloudError, match=r"record \(1939-12-31T23.* to 2026-03-24.*does not overlap"
+    ):
         etcloud.read(f"{server.url}/arco", "era5", only=["et"], period=("1930", "1930"))
 
 

@@ -17,6 +17,7 @@ from etcloud.jobs.spec.step_schema import StepEntry
 from etcloud.sources import ReadOptions, Source
 from etcloud.sources.options import ACCESS_KEYS
 from etcloud.sources.presets import overrides, preset_of
+from etcloud.sources.scanning.accumulations import is_stated
 
 
 def digest(*parts: Any) -> str:
@@ -51,6 +52,7 @@ def of_source(
         overrides=overrides(options),
         cells=_cells(source),
         precedence=precedence,
+        own_dates=_was_read_a_day_early(options, source),
         unlisted=_may_end_in_site_list(options, source),
     )
 
@@ -75,6 +77,12 @@ def _may_end_in_site_list(options: ReadOptions, source: Source) -> bool:
     if options.sites or preset_of(source.options).towers:
         return False
     return any(not one.step and len(one.pieces[0].file.members) > 1 for one in source.series)
+
+
+def _was_read_a_day_early(options: ReadOptions, source: Source) -> bool:
+    """The first release took an archive's daily totals for running ones, unless told otherwise."""
+    assumed = (series for series in source.series if not is_stated(series.name, options))
+    return any(piece.origin == "daily" for series in assumed for piece in series.pieces)
 
 
 def days_within_months(period: tuple[date, date] | None) -> tuple[date, date] | None:

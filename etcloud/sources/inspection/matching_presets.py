@@ -34,7 +34,8 @@ class Match:
 
 def matches(found: Contents) -> list[Match]:
     """The presets that fit best. Several, if the file does not tell them apart."""
-    every = [match for product in SHIPPED if (match := _match(product, found))]
+    header = xr.Dataset({name: ((), 0, attrs) for name, attrs in found.variables.items()})
+    every = [match for product in SHIPPED if (match := _match(product, found, header))]
     fits = [match for match in every if not quirks_of(match.product).marks]
     most = max((len(match.meanings) for match in fits if match.is_likely), default=0)
     if marked := [match for match in every if match.mark and len(match.meanings) >= most]:
@@ -52,9 +53,9 @@ def matches(found: Contents) -> list[Match]:
     return [match for match in fits if (match.peculiar, len(match.meanings)) == best]
 
 
-def _match(product: str, found: Contents) -> Match | None:
+def _match(product: str, found: Contents, header: xr.Dataset) -> Match | None:
     preset = load_preset(product)
-    if not _suits_format(preset, found) or not (meanings := _meanings(preset, found)):
+    if not _suits_format(preset, found) or not (meanings := _meanings(preset, found, header)):
         return None
     peculiar = sum(bool(_PECULIAR.fullmatch(name)) for name in meanings)
     if marks := quirks_of(product).marks:
@@ -81,12 +82,11 @@ def _suits_format(preset: Preset, found: Contents) -> bool:
     return not preset.towers or (is_point and not preset.members)
 
 
-def _meanings(preset: Preset, found: Contents) -> dict[str, list[str]]:
+def _meanings(preset: Preset, found: Contents, header: xr.Dataset) -> dict[str, list[str]]:
     if preset.towers:
         choices = {m: e.among(found.variables, any_case=True) for m, e in preset.variables.items()}
         fields = {meaning: names[0] for meaning, names in choices.items() if names}
     else:
-        header = xr.Dataset({name: ((), 0, attrs) for name, attrs in found.variables.items()})
         try:
             fields = fields_in(header, found.url, preset.variables)
         except EtcloudError:  # A field's attributes rule the preset out.

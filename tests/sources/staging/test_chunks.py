@@ -86,7 +86,9 @@ def test_any_block_of_a_chunked_file_has_the_plain_files_bits(
     (name,) = data.data_vars
     lengths = [min({"time": 37, "lat": 5, "lon": 4}[d], n) for d, n in data[name].sizes.items()]
     data.to_netcdf(tmp_path / "plain", engine="scipy")
-    data.to_netcdf(tmp_path / "deep", engine="h5netcdf", encoding={name: {"chunksizes": (*lengths,)}})
+    data.to_netcdf(
+        tmp_path / "deep", engine="h5netcdf", encoding={name: {"chunksizes": (*lengths,)}}
+    )
     plain, deep = (
         open_source(ReadOptions(path=tmp_path / file, **options)).staged(grid, None, frequency)
         for file in ("plain", "deep")
