@@ -10,7 +10,8 @@ import pytest
 from distributed import Client
 from numpy.testing import assert_array_equal
 
-from etcloud import EtcloudError, read
+from etcloud import EtcloudError, inspect, read
+from etcloud.cli import main
 from etcloud.jobs.spec.job import load_job
 from etcloud.sources.files.access import Storage
 from etcloud.sources.options import ReadOptions
@@ -116,6 +117,21 @@ def test_other_failures_do_not_repeat_a_login_in_the_url():
     assert "cannot be reached" in refusal(f"http://me:{SECRET}@127.0.0.1:9/et.nc?{SAS}")
     assert "unknown key" in refusal(f"http://me:{SECRET}@127.0.0.1:9/et.nc?{SAS}", nonsense=1)
     assert "profile" in refusal(f"s3://KEY:{SECRET}@data/et.nc")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_inspect_logs_in_and_repeats_no_secret(server, monkeypatch, capsys, name):
+    url, server.gate = f"{server.url}/data/{name}", wanting(basic("edh", SECRET))
+    monkeypatch.setenv("EDH_TOKEN", SECRET)
+    assert main(["inspect", url]) == 2
+    assert "a valid login is needed" in "".join(capsys.readouterr())
+    assert main(["inspect", url, "--token-env", "EDH_TOKEN", "--token-user", "edh"]) == 0
+    assert "token_env: EDH_TOKEN" in capsys.readouterr().out
+    server.gate = wanting_sas
+    found = inspect(f"{url}?{SAS}")
+    assert found.findings
+    assert "HTTP 40" not in str(found)
+    assert SECRET not in f"{found} {found!r}"
 
 
 def test_renewed_logins_reach_a_lazy_dataset(server, netrc, monkeypatch):

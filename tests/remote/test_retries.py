@@ -152,6 +152,12 @@ def test_a_longer_wait_is_declined_aloud(server, read_file, clock, seconds, atte
     assert len(server.seen) == attempts
 
 
+def test_trouble_without_patience_is_not_taken_for_absence(server):
+    server.gate = lambda request: 502 if request.path.endswith("zarr.json") else None
+    with patiently(0), pytest.raises(EtcloudError, match="HTTP 502"):
+        read(f"{server.url}/data/three")
+
+
 def test_a_refusal_is_not_retried(server, read_file, clock):
     server.gate = lambda request: 401
     with pytest.raises(EtcloudError, match="a valid login is needed"):

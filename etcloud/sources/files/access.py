@@ -15,7 +15,7 @@ import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 from etcloud.errors import EtcloudError
-from etcloud.remote.answers import Answer, Client, Refusal, RemoteError
+from etcloud.remote.answers import Answer, Client, Refusal, RemoteError, Trouble
 from etcloud.remote.clients import WEB_SCHEMES, ask, below, client_for, matching, scheme_of
 from etcloud.remote.logins import origin
 from etcloud.remote.secrets import redacted
@@ -180,7 +180,7 @@ class Storage:
                     raise
                 refusals.append(refusal)
             except RemoteError as error:
-                if error.__cause__:  # It was retried in vain. Other errors are about the name.
+                if isinstance(error.__cause__ or error, Trouble):  # Others are about the name.
                     raise
             else:
                 # Some servers answer every address with a page, or with the file before the slash.
