@@ -157,7 +157,7 @@ class Source:
         view = replace(self, edges=edges, frequency=frequency, regridding=regridding)
         view = view if period is None else view.part(slice(None))
         for series in view.series if frequency != "native" else ():
-            view._steps.check_aggregation(series.on_record(native=False))
+            view._steps.check_aggregation(series)
         return view
 
     def part(self, steps: slice) -> "Source":

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from etcloud.kernels.equations.total_error import TotalError, total_variance
@@ -61,6 +61,6 @@ def least_crps(misses: Misses) -> tuple[float, float, float]:
     least = LEAST_CONSTANT**2 / size[0]
     start = np.maximum([0.3, 0.3, 0.3 * spread.any()], [least, 0, 0])
     bounds = [(least, None), (0, None), (0, None)]
-    shares = minimize(score, start, jac=True, method="L-BFGS-B", bounds=bounds).x
+    shares = scipy.optimize.minimize(score, start, jac=True, method="L-BFGS-B", bounds=bounds).x
     a, b, c = np.sqrt(shares * size).tolist()
     return a, b, c

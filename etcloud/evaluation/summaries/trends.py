@@ -1,9 +1,9 @@
 """Trend maps: the Theil-Sen slope and the Mann-Kendall test, on one value a year."""
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special, stats
 
 from etcloud.errors import EtcloudError
 from etcloud.evaluation.summaries.totals import (
@@ -63,7 +63,7 @@ def trend(
             inflation = kernels.variance_inflation(yearly, elapsed, found["status"])
             z, size = found["z"] / np.sqrt(inflation), found["n"] / inflation
             # Student's t, since the persistence is itself estimated from few years.
-            found |= {"z": z, "p": 2 * special.stdtr(size, -np.abs(z)), "effective_n": size}
+            found |= {"z": z, "p": 2 * scipy.special.stdtr(size, -np.abs(z)), "effective_n": size}
         return found
 
     units = str(data.attrs["units"])
@@ -106,7 +106,7 @@ def significant_trends(trends: xr.Dataset, *, false_discovery_rate: float = 0.05
     p = trends["p"].compute()
     tested, q = np.isfinite(p.values), np.full(p.shape, np.nan)
     if tested.any():
-        q[tested] = stats.false_discovery_control(p.values[tested].astype(np.float64))
+        q[tested] = scipy.stats.false_discovery_control(p.values[tested].astype(np.float64))
     marks = flags("whether the trend is significant", ("not_significant", "significant"))
     data = {
         "q": (p.dims, q, {"long_name": "p-value adjusted for false discoveries", "units": "1"}),

@@ -26,6 +26,8 @@ from etcloud.store.layout import Layout
 from etcloud.store.store import Store
 
 TILE_MEMORY = 500 * 10**6
+LONG_CHUNK_TILE_MEMORY = 1500 * 10**6
+"""The default for a source whose chunks smaller tiles would read several times."""
 SMALLEST_TILE_MEMORY = 16 * 10**6
 """Below this a task's overhead outweighs what sharing the work would gain."""
 MOST_TILES = 10**6
@@ -91,8 +93,11 @@ def make_plan(
 ) -> Plan:
     """`threads` and `thread_memory` describe the cluster; they change tiles, never values."""
     targets = resolve_targets(job, sources or resolve_sources(job, overwrite=overwrite), overwrite)
-    budget = min(parse_bytes(job.tile_memory or TILE_MEMORY), thread_memory / 2)
-    planner = _Planner(Folder(job.output), targets, budget, threads)
+    budget, larger = (
+        min(parse_bytes(job.tile_memory or default), thread_memory / 2)
+        for default in (TILE_MEMORY, LONG_CHUNK_TILE_MEMORY)
+    )
+    planner = _Planner(Folder(job.output), targets, budget, larger, threads)
     for target in targets.values():
         planner.add(target)
     passes = [
@@ -111,6 +116,7 @@ class _Planner:
     output: Folder
     targets: Mapping[str, Target]
     budget: float
+    budget_for_long_chunks: float
     threads: int
     passes: dict[str, Pass] = field(default_factory=dict)
 
@@ -173,7 +179,7 @@ class _Planner:
             if dim in spans.spans
         }
         usual = self._limit(target)
-        cuts = spans.best(choices, memory, usual, max(usual, self.budget))
+        cuts = spans.best(choices, memory, usual, max(usual, self.budget_for_long_chunks))
         return tile if cuts is None else sizes | {dim: int(at[1]) for dim, at in cuts.items()}
 
     def _limit(self, target: Target) -> float:

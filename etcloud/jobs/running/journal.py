@@ -79,8 +79,10 @@ class Journal:
     def _keep_alive(self) -> None:
         while not self._ended.wait(BEAT_SECONDS):
             try:
-                self.write()
-                if self.lease.output.read(CANCEL) == self.status.run.encode():
+                with patiently(0):  # The next beat tries again, and must not be kept waiting.
+                    self.write()
+                    request = self.lease.output.read(CANCEL)
+                if request == self.status.run.encode():
                     self._stop = Cancelled("the job was cancelled. Run it again to go on.")
             except StorageError:
                 continue  # If the trouble lasts, the tiles fail, and say why.

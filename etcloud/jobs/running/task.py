@@ -19,7 +19,7 @@ from etcloud.jobs.planning.plan import Pass, whole_layout
 from etcloud.jobs.planning.remote_inputs import InputLog, checksums_of
 from etcloud.jobs.planning.targets import Kind
 from etcloud.jobs.running.marks import Mark
-from etcloud.remote.retry import patiently, retried
+from etcloud.remote.retry import patiently
 from etcloud.sources import Source
 from etcloud.store.chunks import compact
 from etcloud.store.layout import Layout
@@ -82,7 +82,7 @@ def _stage(task: TileTask, source: Source) -> Mark:
     tags: dict[str, dict[str, str]] = {}
 
     def stage(turn: Source) -> Mark:
-        result, warnings, tallies = retried(partial(_with_checks, partial(turn.load, tags)))
+        result, warnings, tallies = _with_checks(partial(turn.load, tags))
         checksums = checksums_of(result) if task.input_log else {}
         return replace(_write(task, result, warnings, tallies), checksums=checksums)
 
@@ -139,7 +139,7 @@ def _with_checks(
 
 
 def _load_unstaged(source: Source) -> xr.Dataset:
-    return retried(partial(_with_checks, source.load))[0]  # Staging has reported on these values.
+    return _with_checks(source.load)[0]  # Staging has reported on these values.
 
 
 def make_whole(planned: Pass, scheduler: Callable[..., Any], lease: Lease) -> bytes:

@@ -207,7 +207,8 @@ def _closed_days(series: Series, finding: Finding) -> Series:
     """Stamps that close their steps cover less, or other, days than their dates suggest."""
     if not (series.closing and series.step < DAY_SECONDS):
         return series
-    series = series.on_record(native=False)
+    record = series.record(native=False)
+    series = series.cut(record.start, record.stop)
     last = series.real_intervals[-1, 1] // DAY_SECONDS * DAY_SECONDS
     whole = series.cut(0, int(np.searchsorted(series.real_intervals[:, 1], last, "right")))
     if len(whole) < len(series):

@@ -1,30 +1,41 @@
-"""Of a million hours in even steps, `inspect` needs only the first and the last few weeks."""
+"""Of a million hours in even steps, a request needs its period, and `inspect` only the ends."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from etcloud.sources.scanning.empty_years import Found
+from etcloud.sources.scanning.empty_years import Found, between_times
 from etcloud.sources.scanning.series import Series
-from etcloud.sources.time.calendars import DAY_SECONDS
+from etcloud.sources.scope import Scope
+from etcloud.sources.time.calendars import DAY_SECONDS, REAL
 from etcloud.sources.time.stamps import Times
 
 _KEPT = 1000
 """Stamps at either end."""
+_MARGIN = 40 * DAY_SECONDS
+"""Around a period: another variable's month that it touches is read whole."""
 
 
-def abridged(found: Found) -> Found:
-    shorter = {
-        times: replace(times, stamps=np.r_[times.stamps[:_KEPT], times.stamps[-_KEPT:]])
-        for times in {times for _, times in found.values()}
-        if times and _is_long_and_even(times)
+def abridged(found: Found, scope: Scope) -> Found:
+    long = {
+        times
+        for piece, times in found.values()
+        if times and not piece.leads and _is_long_and_even(times)
     }
-    return found | {
-        key: (replace(piece, abridged=len(times.stamps) - 2 * _KEPT), shorter[times])
-        for key, (piece, times) in found.items()
-        if times in shorter
-    }
+    if scope.purpose == "inspect":
+        ends = {t: replace(t, stamps=np.r_[t.stamps[:_KEPT], t.stamps[-_KEPT:]]) for t in long}
+        return found | {
+            key: (replace(piece, abridged=len(times.stamps) - 2 * _KEPT), ends[times])
+            for key, (piece, times) in found.items()
+            if times in ends
+        }
+    start, end = scope.span
+    # A period that lies outside the record is told what the whole record is.
+    around = {t for t in long if t.calendar == REAL and t.stamps[0] < end and t.stamps[-1] > start}
+    if scope.period is None or scope.every_file:
+        return found
+    return between_times(found, around, start - _MARGIN, end + _MARGIN)
 
 
 def _is_long_and_even(times: Times) -> bool:

@@ -23,17 +23,6 @@ SPARE_VALUES = 2**22
 """How many values of earlier layers are kept, for a reader that steps back."""
 
 
-def layer_of_steps(series: Series) -> NDArray:
-    """For each step, the number of its layer, counted from 0."""
-    places = series.places
-    if len(places) > len(series):  # Of duplicates, the first is read.
-        places = places[np.diff(places[:, 0], prepend=-1) > 0]
-    piece, depths = places[:, 1], np.array([one.depth for one in series.pieces], int)
-    layer = places[:, 2] // depths[piece]
-    is_new = (piece[1:] != piece[:-1]) | (layer[1:] != layer[:-1])
-    return np.cumsum(np.r_[False, is_new][: len(piece)])
-
-
 def chunk_of_cells(piece: Piece, window: Window) -> list[NDArray]:
     """Along each axis of the window, the number of each cell's chunk, counted from 0."""
     axes = zip(piece.layout.dims, piece.layout.order, window, strict=True)
@@ -46,7 +35,7 @@ def chunks_in(series: Series, window: Window) -> int:
     if not (len(series) and series.pieces[0].chunking and all(map(len, window))):
         return 0
     columns = math.prod(int(own.max()) + 1 for own in chunk_of_cells(series.pieces[0], window))
-    return columns * (int(layer_of_steps(series)[-1]) + 1)
+    return columns * (int(series.layers[-1]) + 1)
 
 
 def blocks_of(series: Series, window: Window) -> list[Window]:

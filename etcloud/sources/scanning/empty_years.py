@@ -36,22 +36,26 @@ def without_empty_years(
         span = _probed(timed, files)
     if span is None:
         return found
-    cuts = {times: _cut(times, *span) for times in {times for _, times in timed}}
-    return {
-        key: (replace(piece, skipped=cuts[times][0]), cuts[times][1])
-        if times in cuts and not piece.leads
-        else (piece, times)
+    return between_times(found, {times for _, times in timed}, *span)
+
+
+def between_times(found: Found, axes: set[Times], start: float, end: float) -> Found:
+    """The variables on these time axes, without their stamps before `start` and from `end` on."""
+    cuts = {times: _cut(times, start, end) for times in axes}
+    return found | {
+        key: (replace(piece, skipped=piece.skipped + cuts[times][0]), cuts[times][1])
         for key, (piece, times) in found.items()
+        if times in cuts
     }
 
 
-def _cut(times: Times, start: int, end: int) -> tuple[int, Times]:
+def _cut(times: Times, start: float, end: float) -> tuple[int, Times]:
     kept = np.flatnonzero((times.stamps >= start) & (times.stamps < end))
     if not kept.size:
         return 0, times
     steps = slice(kept[0], kept[-1] + 1)
     bounds = None if times.bounds is None else times.bounds[steps]
-    return int(kept[0]), replace(times, stamps=times.stamps[steps], bounds=bounds)
+    return int(kept[0]), replace(times, stamps=times.stamps[steps].copy(), bounds=bounds)
 
 
 def _stated(attrs: Mapping[Any, Any], url: str, scope: Scope) -> tuple[int, int] | None:

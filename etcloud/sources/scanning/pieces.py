@@ -46,7 +46,7 @@ class Piece:
     leads: Leads | None = None
     """Set if its positions in time count the hours of one forecast after another."""
     skipped: int = 0
-    """How many positions at the start of its time axis were never filled."""
+    """How many positions at the start of its time axis are left out: unfilled, or not needed."""
     abridged: int = 0
     """How many regular steps `inspect` has left out, from the middle of a very long time axis."""
 

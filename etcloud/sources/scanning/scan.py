@@ -69,8 +69,7 @@ def scan_files(options: ReadOptions, scope: Scope, urls: list[str]) -> dict[str,
                 scan = _scan(file, header, wanted, layouts, scope)
                 with collecting_warnings() as scan.warnings:
                     scan.found = without_empty_years(scan.found, header.attrs, files, scope)
-                if scope.purpose == "inspect":
-                    scan.found = abridged(scan.found)
+                scan.found = abridged(scan.found, scope)
                 if options.product is None:
                     scan.unheeded = unheeded_presets(header, wanted)
                 own.append(scan)

@@ -1,6 +1,7 @@
 """One variable across its files: where each step lies, and how to read a run of them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,10 +59,6 @@ class Series:
         closes = self.instants and (native or self.intervals[-1, 0] % DAY_SECONDS == 0)
         return slice(int(self.lead and (self.running or not native)), len(self) - int(closes))
 
-    def on_record(self, *, native: bool) -> "Series":
-        steps = self.record(native=native)
-        return self.cut(steps.start, steps.stop)
-
     def whole_days(self) -> "Series":
         """Of running totals, just those that close a day: each is that day's total."""
         closing = np.flatnonzero(self.intervals[:, 1] % DAY_SECONDS == 0)
@@ -102,6 +99,17 @@ class Series:
     def deepest(self) -> Piece | None:
         """The piece whose chunks span the most steps."""
         return max(self.pieces, key=lambda piece: piece.depth, default=None)
+
+    @cached_property
+    def layers(self) -> NDArray:
+        """For each step, the number of its layer: steps in the same chunks share one."""
+        places = self.places
+        if len(places) > len(self):  # Of duplicates, the first is read.
+            places = places[np.diff(places[:, 0], prepend=-1) > 0]
+        piece, depths = places[:, 1], np.array([one.depth for one in self.pieces], int)
+        layer = places[:, 2] // (depths[piece] if len(depths) != 1 else depths[0])
+        is_new = (piece[1:] != piece[:-1]) | (layer[1:] != layer[:-1])
+        return np.cumsum(np.r_[False, is_new][: len(piece)], dtype=np.int32)
 
     @property
     def chunk_seconds(self) -> float:

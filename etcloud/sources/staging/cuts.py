@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from etcloud.sources.scanning.chunk_reads import chunk_of_cells, chunks_in, layer_of_steps
+from etcloud.sources.scanning.chunk_reads import chunk_of_cells, chunks_in
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.staging.regridding import Regridding
 from etcloud.sources.staging.time_steps import Retiming
@@ -41,7 +41,7 @@ class ChunkSpans:
             return None
         spans = {}
         if steps.sizes(series):
-            (old, new), layer = steps.intervals(series), layer_of_steps(series)
+            (old, new), layer = steps.intervals(series), series.layers
             first = np.searchsorted(old[:, 1], new[:, 0], "right").clip(max=len(old) - 1)
             last = (np.searchsorted(old[:, 0], new[:, 1]) - 1).clip(min=0)
             spans["time"] = layer[first], layer[last]

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from etcloud.sources.options import ReadOptions
 from etcloud.sources.presets import preset_of
@@ -24,9 +25,12 @@ from etcloud.sources.staging.regridding import Regridding
 def fingerprint_of(fields: Sequence[Series], regridding: Regridding, options: ReadOptions) -> str:
     files = {piece.file for series in fields for piece in series.pieces}
     versions = [file.version for file in files if not file.root]
+    times: dict[tuple[int, int], str] = {}  # Variables share their time axis, which may be long.
     for series in fields:
         if any(piece.file.root for piece in series.pieces):
-            versions.append(_of_stores(series, regridding.window(series)))
+            if (key := (id(series.places), id(series.intervals))) not in times:
+                times[key] = _of_numbers([series.places, series.intervals])
+            versions.append(times[key] + _of_stores(series, regridding.window(series)))
     return of_versions(versions, options)
 
 
@@ -39,7 +43,7 @@ def of_versions(versions: Iterable[str], options: ReadOptions) -> str:
 
 def _of_stores(series: Series, window: Window) -> str:
     said: list[object] = [series.name, series.calendar, series.running, series.mean_days]
-    arrays = [series.places, series.intervals]
+    arrays: list[NDArray] = []
     for piece in series.pieces:
         said += [piece.name, piece.dims, piece.attrs, piece.versions]
         said += [astuple(piece.packing), astuple(piece.conversion)]
@@ -48,12 +52,18 @@ def _of_stores(series: Series, window: Window) -> str:
         is_text = coordinate.dtype.kind in "OU"
         said += [name, coordinate.attrs, coordinate.values.tolist() if is_text else None]
         arrays += [] if is_text else [coordinate.values]
+    said.append(_of_numbers(arrays))
     found = hashlib.sha256(json.dumps(said, sort_keys=True, default=str).encode())
-    for array in arrays:
-        found.update(np.ascontiguousarray(array, "<f8").tobytes())
     if not all(piece.is_in_remote_store for piece in series.pieces):
         for file, key in object_keys(series, window):
             found.update(_size_and_date(f"{file.url}/{key}").encode())
+    return found.hexdigest()
+
+
+def _of_numbers(arrays: Iterable[NDArray]) -> str:
+    found = hashlib.sha256()
+    for array in arrays:
+        found.update(np.ascontiguousarray(array, "<f8").ravel().data)
     return found.hexdigest()
 
 

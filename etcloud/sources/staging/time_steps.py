@@ -66,15 +66,24 @@ class Retiming:
                 f"{place} comes several times a day, and a mean of extremes is not the day's "
                 "extreme. Read air_temperature instead."
             )
-        if series.step and len(series) and not (series.is_class or self.is_interpolated(series)):
-            (old, new), clock = self.intervals(self.as_read(series)), self._clock(series)
-            shift = clock * HOUR_SECONDS if isinstance(clock, float) else 0
-            to, _, share = overlaps(old + shift, new)
-            if np.bincount(to, share, 1).max() < self._completeness * series.share_of_day - 1e-9:
-                warn(
-                    f"{place} covers too little of any {self.frequency} step, so all of it will be "
-                    "missing. Add files, lower `completeness`, or give the time coordinate bounds."
-                )
+        record = series.record(native=False)
+        if record.stop <= record.start or not series.step:
+            return
+        if series.is_class or self.is_interpolated(series):
+            return
+        # Of a long record, the first steps mostly settle it.
+        stops = sorted({min(record.stop, record.start + 1000), record.stop})
+        if not any(self._fills_a_step(series.cut(record.start, stop)) for stop in stops):
+            warn(
+                f"{place} covers too little of any {self.frequency} step, so all of it will be "
+                "missing. Add files, lower `completeness`, or give the time coordinate bounds."
+            )
+
+    def _fills_a_step(self, series: Series) -> bool:
+        (old, new), clock = self.intervals(self.as_read(series)), self._clock(series)
+        shift = clock * HOUR_SECONDS if isinstance(clock, float) else 0
+        to, _, share = overlaps(old + shift, new)
+        return np.bincount(to, share, 1).max() >= self._completeness * series.share_of_day - 1e-9
 
     def interpolated(self, series: Series, stream: Stream) -> NDArray:
         (old, new), max_gap = self.intervals(series), series.max_gap or 0

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from etcloud.supervised.correction.candidates import AVERAGE, Candidate, Model, Training
 
@@ -66,5 +66,7 @@ def _is_clear(average: NDArray, rmse: NDArray, groups: NDArray) -> bool:
     if len(sizes) < LEAST_GROUPS:
         return False
     gains = np.bincount(own, average - rmse) / sizes
-    by_chance = stats.t.ppf(CONFIDENCE, len(gains) - 1) * gains.std(ddof=1) / np.sqrt(len(gains))
+    by_chance = (
+        scipy.stats.t.ppf(CONFIDENCE, len(gains) - 1) * gains.std(ddof=1) / np.sqrt(len(gains))
+    )
     return bool(gains.mean() > max(LEAST_GAIN * average.mean(), by_chance))

@@ -3,7 +3,7 @@
 And how often the plan would read each chunk of Earth Data Hub's replica, for larger jobs.
 """
 
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -21,24 +21,31 @@ SIX = ["et", "net_shortwave", "net_longwave", "air_temperature", "air_pressure",
 REGIONS = {"Germany": [5, 47, 15, 55], "CONUS": [-125, 24, -66, 50], "the globe": None}
 
 
-def cost(server, *arguments):
+# A child's own peak: the one that the operating system reports starts at its parent's.
+PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+
+
+def cost(server, code):
     """Of a new process: seconds, its peak in MB, and its chunk requests. The best of three."""
     runs = []
     for _ in range(3):
         server.requests.clear()
         start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1000))
+        output = subprocess.check_output([sys.executable, "-c", f"{PEAK}\n{code}"], text=True)
+        peak = int(re.search(r"VmHWM:\s*(\d+)", output)[1]) * 1024 / 1e6
+        runs.append((time.perf_counter() - start, peak))
     return *min(runs), server.chunk_requests().total()
+
+
+def command(*arguments):
+    return f"from etcloud.cli import main; raise SystemExit(main({[*arguments]}))"
 
 
 def opening(server, folder):
     url, job = f"{server.url}/arco", folder / "job.yaml"
     script = f"import xarray; xarray.open_zarr({url!r}, chunks=None, consolidated=True)"
     print("\n| on ARCO-ERA5 | s | times xarray's | MB | chunk requests |\n|---|---|---|---|---|")
-    peer = cost(server, "-c", script)
+    peer = cost(server, script)
 
     def show(name, found):
         print(
@@ -46,19 +53,19 @@ def opening(server, folder):
         )
 
     show("`xarray.open_zarr` alone", peer)
-    show("`inspect`", cost(server, "-m", "etcloud", "inspect", url))
+    show("`inspect`", cost(server, command("inspect", url)))
     for name, period in ("a year", ["2020", "2020"]), ("all 86 years", None):
         sources = {"era5": {"path": url, "product": "era5", "only": SIX}}
         grid = {"resolution": 0.25, "bbox": REGIONS["Germany"]}
         job.write_text(
             yaml.safe_dump({"output": "out", "period": period, "grid": grid, "sources": sources})
         )
-        show(f"`plan`, six variables, {name}", cost(server, "-m", "etcloud", "plan", str(job)))
+        show(f"`plan`, six variables, {name}", cost(server, command("plan", str(job))))
 
 
 def repeats(server, folder):
     print(
-        "\n| Earth Data Hub, hourly | years | chunks | reads of each: 500MB | 2GB |\n"
+        "\n| Earth Data Hub, hourly | years | chunks | reads of each | with 500MB |\n"
         + "|---" * 5
         + "|"
     )
@@ -67,7 +74,7 @@ def repeats(server, folder):
         for period in ["2020", "2020"], ["2001", "2020"]:
             job = {"output": folder / "out", "period": period, "sources": {"a": source}}
             job["grid"], found = {"resolution": 0.1, "bbox": bbox}, []
-            for memory in ("500MB", "2GB"):
+            for memory in (None, "500MB"):
                 (planned,) = make_plan(load_job(job | {"tile_memory": memory}), threads=2).passes
                 cuts = cuts_of(planned.layout.tile, planned.layout.sizes)
                 ((spans, reads),) = planned.target.maker.chunk_reads(cuts)

@@ -10,7 +10,6 @@ from etcloud.sources.scanning.chunk_reads import (
     LAYER_VALUES,
     chunk_of_cells,
     chunks_in,
-    layer_of_steps,
 )
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Scope
@@ -72,7 +71,7 @@ def _layers(series: Series, count: int) -> tuple[Series, ...]:
     """The steps of up to `count` layers, spread over the series, with that in its middle first."""
     if not count:
         return ()
-    layer = layer_of_steps(series)
+    layer = series.layers
     chosen = dict.fromkeys(layer[((SPREAD[:count] + 0.5) % 1 * len(layer)).astype(int)].tolist())
     return tuple(series.cut(*np.searchsorted(layer, [n, n + 1]).tolist()) for n in chosen)
 
