@@ -1,6 +1,7 @@
 """What a request costs on replicas of public archives, at full size. The values are synthetic."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -130,7 +131,7 @@ def test_empty_years_are_found_by_bisection_where_no_attribute_tells(server):
     replica.attrs.clear()
     server.stores["x"] = replica
     options = {"path": f"{server.url}/x", "product": "era5", "only": ["air_temperature"]}
-    with pytest.warns(DataWarning, match="found only from 2003-05-01 to 2007-03-31"):
+    with pytest.warns(DataWarning, match="found values only from 2003-05-01 to 2007-03-31"):
         data = etcloud.read(**options, frequency="daily")
     assert server.chunk_requests().total() < 50
     assert [str(day)[:10] for day in data.time.values[[0, -1]]] == ["2003-05-01", "2007-03-31"]
@@ -190,3 +191,10 @@ def test_plan_says_how_many_chunks_a_source_needs(server, save_job, capsys):
     job = {"output": "out", "period": ["2020-07-01", "2020-07-03"], "sources": {"a": source}}
     assert main(["plan", save_job(job)]) == 0
     assert f"({23 * 57:,} chunks, " in capsys.readouterr().out
+
+
+def test_a_users_copy_is_not_cut_by_the_attributes_that_it_has_kept():
+    coords = {"time": pd.date_range("2020", "2022-12-31"), "lat": [1.0, 2.0], "lon": [1.0, 2.0]}
+    attrs = {"valid_time_start": "1940-01-01", "valid_time_stop": "2020-12-31"}
+    et = (tuple(coords), np.full((1096, 2, 2), 2.0), {"units": "mm/day"})
+    assert etcloud.read(xr.Dataset({"et": et}, coords, attrs)).sizes["time"] == 1096

@@ -1,8 +1,12 @@
 """A job notices revised values, and nothing else that happens to its files. All is synthetic."""
 
 import json
+import os
 import shutil
+import threading
 import uuid
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
@@ -60,7 +64,7 @@ def test_only_a_revision_of_the_values_in_use_changes_a_job(client, tmp_path, za
 
         for value in (7, 8):
             et[50, 1, 5] = value
-            with pytest.raises(EtcloudError, match=r"a\.zarr, .*sums\.zarr: .*--overwrite"):
+            with pytest.raises(EtcloudError, match=r"a\.zarr, .*sums\.zarr: .*a have been revised"):
                 etcloud.run(job, client)
             urls = etcloud.run(job, client, overwrite=True)
             assert states(job) == {"done"}
@@ -192,3 +196,21 @@ def test_a_damaged_note_of_what_was_read_counts_as_a_revision(server, client, tm
     assert len(json.loads(note.read_text())["tags"][0]) == 6
     note.write_text("{")
     assert states(job) == {"changed"}
+
+
+def test_another_store_whose_chunks_have_the_same_dates_is_no_copy(client, tmp_path):
+    for name, shift in ("one", 0), ("other", 1):
+        month("2001-02", shift).to_zarr(tmp_path / name, zarr_format=2)
+    for path in tmp_path.rglob("*"):
+        os.utime(path, (1_700_000_000, 1_700_000_000))
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)  # It sends no ETag.
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        one, other = (
+            job_for(f"http://127.0.0.1:{server.server_port}/{name}", tmp_path / "out", steps={})
+            for name in ("one", "other")
+        )
+        etcloud.run(one, client)
+        found = states(one), states(other)
+        server.shutdown()
+    assert found == ({"done"}, {"changed"})

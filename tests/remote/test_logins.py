@@ -128,7 +128,10 @@ def test_inspect_logs_in_and_repeats_no_secret(server, monkeypatch, capsys, name
     assert main(["inspect", url, "--token-env", "EDH_TOKEN", "--token-user", "edh"]) == 0
     assert "token_env: EDH_TOKEN" in capsys.readouterr().out
     server.gate = wanting_sas
+    with pytest.raises(EtcloudError, match="name of an environment variable"):
+        inspect(url, token_env="the token itself")
     found = inspect(f"{url}?{SAS}")
+    assert "`token_env`" in found.findings[0].notes[-1]
     assert found.findings
     assert "HTTP 40" not in str(found)
     assert SECRET not in f"{found} {found!r}"

@@ -89,12 +89,17 @@ def test_a_box_on_a_projected_grid_is_the_rectangle_around_it():
     with Server({"x": products.daymet(shrink=200, years=(2019, 2019))}) as server:
         options = {"path": f"{server.url}/x", "variables": {"precipitation": "prcp"}}
         whole, cut = read(**options).load(), read(**options, bbox=box).load()
-        server.stores["x"].arrays["prcp"].attrs.pop("grid_mapping")
+        arrays = server.stores["x"].arrays
+        places = {name: arrays.pop(name) for name in ("lat", "lon")}
+        by_projection = read(**options, bbox=box).load()
+        arrays |= places
+        arrays["prcp"].attrs.pop("grid_mapping")
         curvilinear = read(**options, bbox=box).load()
     inside = (whole.lon >= box[0]) & (whole.lon <= box[2])
     inside &= (whole.lat >= box[1]) & (whole.lat <= box[3])
     xr.testing.assert_equal(cut, whole.sel(y=inside.any("x"), x=inside.any("y")))
-    np.testing.assert_array_equal(curvilinear.precipitation, cut.precipitation)
+    for other in by_projection, curvilinear:
+        np.testing.assert_array_equal(other.precipitation, cut.precipitation)
 
 
 @pytest.mark.parametrize(
@@ -178,3 +183,47 @@ def test_a_dataset_that_lies_on_a_cluster(field, client):
     with client.as_current():
         found = read(client.persist(given), frequency="daily")
         np.testing.assert_array_equal(client.compute(found.et).result(), given.et)
+
+
+@pytest.fixture
+def packed(field, tmp_path):
+    data = field()
+    data.et[0, 0, 0], data.et.attrs["valid_range"] = 32, np.array([0, 3000], "i2")
+    packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -1}
+    data.to_netcdf(tmp_path / "x.nc", engine="h5netcdf", encoding={"et": packing})
+    return xr.load_dataset(tmp_path / "x.nc")
+
+
+def test_values_that_were_changed_under_their_encoding_keep_their_digits(packed):
+    expected = packed.et.values[1:].copy()
+    packed["et"] /= 86400
+    packed.et.attrs["units"] = "kg m-2 s-1"
+    assert packed.et.encoding["scale_factor"] == 0.01
+    np.testing.assert_allclose(read(packed).et[1:], expected, rtol=1e-6)
+
+
+def test_a_valid_range_whose_packing_is_lost_is_warned_of(packed):
+    assert read(packed).et.isnull().sum() == 1
+    with pytest.warns(DataWarning, match="no longer says how it was packed"):
+        read(packed.assign(et=packed.et.where(packed.lat > 0).assign_attrs(packed.et.attrs)))
+
+
+@pytest.mark.parametrize("days", [-1, 1, 2])
+def test_shifted_times_prevail_over_the_bounds_that_were_left_behind(field, days):
+    first = read(field())
+    with pytest.warns(DataWarning, match="no longer lies within time_bnds"):
+        found = read(first.assign_coords(time=first.time + np.timedelta64(days, "D")))
+    np.testing.assert_array_equal(found.time, first.time + np.timedelta64(days, "D"))
+
+
+def test_no_cell_is_stretched_over_a_hole_between_two_regions(field):
+    data = field(2, lon=[0.5, 1.5, 2.5, 3.5, 30.5, 31.5, 32.5])
+    found = read(data, grid={"resolution": 1, "bbox": [0, 9.5, 33, 12.5]}).et
+    np.testing.assert_allclose(found.dropna("lon"), data.et, rtol=1e-6)
+
+
+def test_a_single_place_must_lie_in_the_box(field):
+    point = field().isel(lat=0, lon=0)
+    assert read(point, bbox=[19, 9, 21, 11]).et.count() == 10
+    with pytest.raises(EtcloudError, match="lies in the box"):
+        read(point, bbox=[100, 50, 110, 60])

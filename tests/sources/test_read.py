@@ -1,6 +1,5 @@
 import os
 import pickle
-import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -74,7 +73,7 @@ def test_a_part_holds_only_its_files(field, save):
 
 
 def test_read_is_lazy_and_load_uses_no_dask(field, save, no_compute, monkeypatch):
-    monkeypatch.setattr(sys.modules[read.__module__], "_CHUNK_VALUES", 48)
+    monkeypatch.setattr("etcloud.sources.lazy._BLOCK_VALUES", 48)
     flux = field(name="latent_heat_flux", units="W m-2")
     winds = [field(name=f"{way}ward_wind", units="m/s") for way in ("east", "north")]
     path = save(flux, *winds)

@@ -8,9 +8,8 @@ or when later days are added to it. Only other values count as a revision.
 
 import json
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ import xarray as xr
 from etcloud.errors import collecting_warnings
 from etcloud.jobs.planning.identity import digest
 from etcloud.sources import Source
-from etcloud.sources.files.access import Storage, blaming
+from etcloud.sources.files.access import Storage, blaming, is_on_web
 from etcloud.store.chunks import Region
 from etcloud.store.folder import Folder
 from etcloud.store.lease import STATE
@@ -39,6 +38,7 @@ class InputLog:
     folder: Folder
     revisions: int = 0
     """How often the values were found revised. It is part of the source's identity."""
+    is_newly_revised: bool = False
 
     @classmethod
     def of(
@@ -48,8 +48,8 @@ class InputLog:
         folder = output / STATE / "inputs" / name / identity
         counts = [int(child) for child in folder.children() if child.isdecimal()]
         log = cls(folder, max(counts, default=0))
-        if counts and any(map_tiles(partial(_is_revised, source), log._entries())):
-            return replace(log, revisions=log.revisions + 1)
+        if counts and log._is_outdated(source, map_tiles):
+            return replace(log, revisions=log.revisions + 1, is_newly_revised=True)
         return log
 
     def write(
@@ -58,16 +58,22 @@ class InputLog:
         """`source` is the view of this region alone."""
         bounds = {dim: [cut.start, cut.stop] for dim, cut in region.items()}
         by_store = [tags.get(url, {}) for url in source.remote_stores]
-        entry = {"region": bounds, "tags": by_store, "checksums": checksums}
+        entry: dict[str, Any] = {"region": bounds, "tags": by_store, "checksums": checksums}
+        entry["on_web"] = _web_addresses(source)
         self._current.write({digest(bounds): json.dumps(entry).encode()})
 
     @property
     def _current(self) -> Folder:
         return self.folder / str(self.revisions)
 
-    def _entries(self) -> Iterable[bytes]:
+    def _is_outdated(self, source: Source, map_tiles: Callable[..., Any]) -> bool:
         keys = [key for key in self._current.listing() if "." not in key]
-        return [entry for entry in self._current.read_many(keys) if entry is not None]
+        try:
+            entries = [json.loads(content or b"") for content in self._current.read_many(keys)]
+            regions = [{d: slice(*ends) for d, ends in one["region"].items()} for one in entries]
+        except (ValueError, KeyError, TypeError):
+            return True  # What was read is no longer known.
+        return any(map_tiles(_is_revised, zip(map(source.block, regions), entries, strict=True)))
 
 
 def checksums_of(data: xr.Dataset) -> dict[str, int]:
@@ -75,13 +81,14 @@ def checksums_of(data: xr.Dataset) -> dict[str, int]:
     return {name: zlib.crc32(array.data) for name, array in values.items()}
 
 
-def _is_revised(source: Source, content: bytes) -> bool:
-    try:
-        entry = json.loads(content)
-        source = source.block({dim: slice(*ends) for dim, ends in entry["region"].items()})
-    except (ValueError, KeyError, TypeError):
-        return True  # What was read is no longer known.
-    if _has_same_tags(source, entry["tags"]):
+def _web_addresses(source: Source) -> str:
+    """A web server's tag may be a mere date, which a chunk of another store can have too."""
+    return digest([url for url in source.remote_stores if is_on_web(url)])
+
+
+def _is_revised(tile: tuple[Source, dict[str, Any]]) -> bool:
+    source, entry = tile
+    if entry["on_web"] == _web_addresses(source) and _has_same_tags(source, entry["tags"]):
         return False
     with collecting_warnings(), ranges.collecting():
         found = (checksums_of(turn.load()).items() for turn in source.in_turns())

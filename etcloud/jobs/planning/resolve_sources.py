@@ -11,22 +11,17 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError
 from etcloud.jobs.planning import identity
 from etcloud.jobs.planning.identity import digest
+from etcloud.jobs.planning.open_sources import open_sources
 from etcloud.jobs.planning.remote_inputs import InputLog
 from etcloud.jobs.planning.targets import Kind, Target, naming_entry
 from etcloud.jobs.spec.job import Job, LandMask
 from etcloud.jobs.steps import STEPS
 from etcloud.sources import (
-    Grid,
     ReadOptions,
-    Scope,
     Source,
-    common_frequency,
-    make_grid,
-    open_source,
 )
 from etcloud.sources.former import former_fingerprint
 from etcloud.sources.land_mask import find_sea
-from etcloud.sources.options import Frequency
 from etcloud.store.folder import Folder
 from etcloud.store.revision import Revision
 from etcloud.store.store import Store
@@ -39,7 +34,7 @@ def resolve_sources(
     overwrite: bool = False,
 ) -> dict[str, Target]:
     """`purpose` is "run" if all values will be read at once, so that few need be sampled first."""
-    sources, warnings, grid, frequency = _opened(job, map_files, purpose)
+    sources, warnings, grid, frequency = open_sources(job, map_files, purpose)
     wanted_subdaily = {
         name
         for entry in job.steps.values()
@@ -81,38 +76,6 @@ def resolve_sources(
                 if not is_former and set(native.urls) - set(source.urls):
                     target.subdaily.more_files = native.fingerprint
     return targets
-
-
-def _opened(
-    job: Job, map_files: Callable[..., Any], purpose: Literal["read", "run"]
-) -> tuple[dict[str, Source], dict[str, list[str]], Grid | None, Frequency]:
-    """The sources as far as the job needs them, their warnings, and its grid and frequency."""
-    sources, warnings, scopes = {}, {}, dict[str, Scope]()
-    grid, like, mask = None, job.grid and job.grid.like, job.land_mask
-    if job.grid and job.grid.resolution:
-        with naming_entry("grid"):
-            grid = make_grid(job.grid.resolution, job.grid.bbox)
-
-    def open_one(name: str, frequency: Frequency | None) -> None:
-        options = job.sources[name]
-        # A mask from a variable's gaps is the same whatever the period.
-        is_mask = bool(mask and mask.source == name and not mask.variable.endswith("_fraction"))
-        box = grid.box if grid and name != like else None
-        scope = Scope(job.period, box, purpose, is_mask).by(options.frequency or frequency)
-        if scopes.get(name) != scope:
-            with naming_entry(f"sources.{name}") as warnings[name]:
-                sources[name], scopes[name] = open_source(options, map_files, scope), scope
-
-    if like:
-        open_one(like, job.frequency)
-        if (grid := sources[like].grid) is None:
-            raise EtcloudError(f"grid: {like} has no grid. Name a gridded source.")
-    for name in job.sources:
-        open_one(name, job.frequency)
-    frequency = job.frequency or common_frequency(sources.values())
-    for name in job.sources:  # Again, if it now needs whole months.
-        open_one(name, frequency)
-    return sources, warnings, grid, frequency
 
 
 def _identify(

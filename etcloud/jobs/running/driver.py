@@ -35,9 +35,12 @@ NO_WORKERS_SECONDS = 120.0
 def refuse_changes(plan: Plan, overwrite: bool) -> None:
     changed = [p for p in plan.passes if p.state == "changed" and not p.is_temporary]
     if changed and not overwrite:
+        logs = {p.target.name: p.target.input_log for p in plan.passes}
+        revised = [name for name, log in logs.items() if log and log.is_newly_revised]
+        why = f" Values of {', '.join(revised)} have been revised on the server." * bool(revised)
         raise EtcloudError(
             f"{', '.join(p.store.folder.url for p in changed)}: finished with other settings or "
-            "inputs. Add --overwrite (in Python, overwrite=True) to replace, "
+            f"inputs.{why} Add --overwrite (in Python, overwrite=True) to replace, "
             "or choose another output."
         )
 

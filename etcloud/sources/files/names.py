@@ -50,6 +50,7 @@ def date_in_name(url: str, date_format: str | None) -> NamedDate | None:
     for form, months in _FORMS:
         if found := form.search(name):
             family = folder + name[: found.start()] + re.sub(r"\d+", "0", name[found.start() :])
+            family += f" by {months}"  # A day among years is another kind of name.
             numbers = [int(part) for part in found.groups() if part]
             with suppress(ValueError):
                 start = (_moment(numbers, months) - datetime(1970, 1, 1)) // timedelta(seconds=1)

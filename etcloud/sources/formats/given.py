@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from etcloud.errors import warn
 from etcloud.sources.formats.chunking import Chunking
 from etcloud.sources.formats.handle import Handle
 
@@ -19,12 +20,10 @@ _LINKS = ("bounds", "coordinates", "grid_mapping")
 """Attributes that xarray moves into the encoding."""
 _PLACES = re.compile(r"(?i)lat(itude)?|lon(g|gitude)?|height|.*_b(ou)?nds")
 """Data variables that serve as coordinates, and so are read with the header."""
-_ROUNDING = 0.01
-"""Unpacking in float32 and packing again moves a whole number by less than this."""
 
 
 def open_header(handle: Handle) -> xr.Dataset:
-    return undecoded(_dataset(handle))
+    return undecoded(_without_stale_bounds(_dataset(handle)))
 
 
 def undecoded(given: xr.Dataset) -> xr.Dataset:
@@ -43,6 +42,24 @@ def open_arrays(handle: Handle) -> Any:
 def _dataset(handle: Handle) -> xr.Dataset:
     assert handle.given is not None
     return handle.given
+
+
+def _without_stale_bounds(given: xr.Dataset) -> xr.Dataset:
+    """Shifting the time coordinate leaves its bounds behind, and bounds would prevail."""
+    for name, time in given.coords.items():
+        stated = time.attrs.get("bounds") or time.encoding.get("bounds") or f"{name}_bnds"
+        bounds = given.variables.get(stated)
+        if time.dtype.kind != "M" or bounds is None or bounds.shape != (*time.shape, 2):
+            continue
+        is_recomputed = "units" in bounds.encoding and "units" not in time.encoding
+        start, end = bounds.values[..., 0], bounds.values[..., 1]
+        if is_recomputed and ((time.values < start) | (time.values >= end)).any():
+            warn(
+                f"{name} in the Dataset was changed, and no longer lies within {stated}. Those "
+                "bounds are ignored. Change them too, or drop them."
+            )
+            given = given.drop_vars(stated)
+    return given
 
 
 def _is_unpacked(variable: xr.Variable) -> bool:
@@ -102,14 +119,21 @@ class _Array:
             return values / np.timedelta64(1, "s")
         if not _is_unpacked(self.variable):
             return values
-        encoding = self.variable.encoding
-        stored = values.astype(float) - encoding.get("add_offset", 0)
-        stored /= encoding.get("scale_factor", 1)
-        dtype = np.dtype(encoding.get("dtype", values.dtype))
-        if dtype.kind in "iu":  # Values that were changed since, as by interpolation, stay so.
-            whole = np.rint(stored)
-            stored = np.where(np.abs(stored - whole) < _ROUNDING, whole, stored)
-        return stored.astype(np.result_type(dtype, np.float32))
+        return _packed(values, self.variable.encoding)
+
+
+def _packed(values: NDArray, encoding: dict[Any, Any]) -> NDArray:
+    """The stored numbers, as floats. An encoding outlives some changes to the values, as by `/=`,
+    so they are rounded only if all are whole already, but for the error of unpacking."""
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    stored, dtype = (values.astype(float) - offset) / scale, np.dtype(encoding.get("dtype", float))
+    if dtype.kind == "f":
+        return stored if offset else stored.astype(dtype)
+    whole = np.rint(stored)
+    error = 4 * np.finfo(values.dtype).eps * (np.abs(values) + abs(offset)) / abs(scale)
+    if (np.abs(stored - whole) > error).any():
+        return stored
+    return whole.astype(np.result_type(dtype, np.float32))
 
 
 def _lies_on_a_cluster(variable: xr.Variable) -> bool:

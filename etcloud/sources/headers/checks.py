@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from etcloud.errors import EtcloudError, warn
@@ -69,3 +70,15 @@ def warn_of_unheeded(by_file: Mapping[str, Mapping[str, list[str]]]) -> None:
                 "or give each flux its `accumulated` or `stamp`, and scale: -1 where that is due."
             )
             return
+
+
+def warn_of_lost_packing(name: str, variable: xr.Variable, options: Wanted) -> None:
+    """Most of xarray's operations drop a variable's encoding, and keep its attributes."""
+    limits = np.ravel(variable.attrs.get("valid_range", variable.attrs.get("valid_max", [])))
+    is_packed = "scale_factor" in variable.attrs or variable.dtype.kind != "f"
+    if not is_packed and (limits.dtype.kind in "iu" or (options.valid and options.raw_scale)):
+        warn(
+            f"{name} in the Dataset has a valid range of stored whole numbers, but no longer says "
+            "how it was packed. Codes outside that range may be read as values. Call read before "
+            "you change the Dataset, or mask them yourself and delete `valid_range`."
+        )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic
 
 from etcloud.errors import EtcloudError, check_choice, collecting_warnings
 from etcloud.sources.files.opening import Files
@@ -43,6 +44,7 @@ from etcloud.sources.time.calendars import DAY_SECONDS, REAL, show
 from etcloud.sources.time.file_dates import times_from_names
 from etcloud.sources.time.intervals import infer
 from etcloud.sources.time.stamps import end_to_end
+from etcloud.validation import explain
 
 _MOST_FILES = 500
 """Of those whose names differ only in their numbers. Twenty years of GLDAS are 58,000."""
@@ -64,7 +66,10 @@ def inspect(paths: Location | Sequence[Location], **access: Any) -> Inspection:
     for name in access:
         check_choice("inspect", name, ACCESS_KEYS)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    options = ReadOptions(path=[_pattern(os.fspath(path)) for path in given], **access)
+    try:
+        options = ReadOptions(path=[_pattern(os.fspath(path)) for path in given], **access)
+    except pydantic.ValidationError as error:
+        raise EtcloudError(str(explain(error, ReadOptions))) from None
     with Files(options) as files, collecting_warnings():
         families = defaultdict(list)
         for url in files.find():
@@ -82,6 +87,12 @@ def inspect(paths: Location | Sequence[Location], **access: Any) -> Inspection:
             unopened[key] += urls[_MOST_FILES:]
         for key, group in groups.items():
             finding = _finding(group, unopened[key], files, access)
+            if options.url_logins:
+                finding.notes.append(
+                    "The login in the URL is left out of this entry, since a job file may hold no "
+                    "secret. Put it in an environment variable, and name that with `token_env`; "
+                    "for a password, add the user as `token_user`."
+                )
             stem, count = finding.name, 1
             while finding.name in inspection.sources:
                 finding.name = f"{stem}_{(count := count + 1)}"

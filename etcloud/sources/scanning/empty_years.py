@@ -1,12 +1,14 @@
 """Stores whose time axis is laid out far beyond the years that have been filled."""
 
 import bisect
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from etcloud.errors import warn
 from etcloud.sources.files.opening import Files
@@ -31,7 +33,7 @@ def without_empty_years(
     ]
     if not timed:
         return found
-    span = _stated(attrs, timed[0][0].file.url, scope)
+    span = _stated(attrs, timed[0][1].stamps, timed[0][0].file.url, scope)
     if span is None and scope.period is None:
         span = _probed(timed, files)
     if span is None:
@@ -58,7 +60,9 @@ def _cut(times: Times, start: float, end: float) -> tuple[int, Times]:
     return int(kept[0]), replace(times, stamps=times.stamps[steps].copy(), bounds=bounds)
 
 
-def _stated(attrs: Mapping[Any, Any], url: str, scope: Scope) -> tuple[int, int] | None:
+def _stated(
+    attrs: Mapping[Any, Any], stamps: NDArray, url: str, scope: Scope
+) -> tuple[int, int] | None:
     """By the attributes of ARCO-ERA5, which name the first and the last day that are filled."""
     days = {}
     for key in ("valid_time_start", "valid_time_stop", "valid_time_stop_era5t"):
@@ -66,13 +70,16 @@ def _stated(attrs: Mapping[Any, Any], url: str, scope: Scope) -> tuple[int, int]
             days[key] = int(np.datetime64(str(attrs[key])[:10], "s").astype(np.int64))
     if not {"valid_time_start", "valid_time_stop"} <= days.keys():
         return None
-    final, last = days["valid_time_stop"], max(days.values())
+    first, final, last = days["valid_time_start"], days["valid_time_stop"], max(days.values())
+    # A user's copy keeps these attributes, also when later days are added to it.
+    if stamps.min() >= first and stamps.max() < time.time():
+        return None
     if final < last and scope.span[1] > final + DAY_SECONDS and scope.span[0] <= last:
         warn(
             f"{url} is preliminary (ERA5T) after {show(final)}, and those values may be revised. "
             "For final values alone, end the period there."
         )
-    return days["valid_time_start"], last + DAY_SECONDS
+    return first, last + DAY_SECONDS
 
 
 def _probed(timed: list[tuple[Piece, Times]], files: Files) -> tuple[int, int] | None:
@@ -96,10 +103,14 @@ def _probed(timed: list[tuple[Piece, Times]], files: Files) -> tuple[int, int] |
     beyond = [step for step in (first - 1, stop) if 0 <= step < len(stamps)]
     if not beyond or any(is_filled(step, piece) for piece in others for step in beyond):
         return None
+    tries = (int(share * len(stamps)) for share in _TRIES)
+    if any(is_filled(step) for step in tries if not first <= step < stop):
+        return None
+    days = [show(stamps[step])[:10] for step in (0, -1, first, stop - 1)]
     warn(
-        f"the time axis of {head.file.url} runs from {show(stamps[0])[:10]} to "
-        f"{show(stamps[-1])[:10]}, but values were found only from {show(stamps[first])[:10]} to "
-        f"{show(stamps[stop - 1])[:10]}, and the rest is left out. To read it, give a period."
+        f"the time axis of {head.file.url} runs from {days[0]} to {days[1]}, but a search found "
+        f"values only from {days[2]} to {days[3]}, and the rest is left out. If it has values too, "
+        "give a period."
     )
     return int(stamps[first]), int(stamps[stop - 1]) + 1
 

@@ -43,7 +43,7 @@ def scan_needed(
 
     families = [] if preset_of(options).towers else _families(urls, options, scope)
     if wanted and len(families) > 1:
-        open_too([family.example for family in families])
+        open_too([url for family in families for url in family.examples])
     passed_over = {url for family in families for url in family.urls}
     families = [family for family in families if not family.is_of_another_variable(scans)]
     open_too([url for url in urls if url not in passed_over])
@@ -68,27 +68,31 @@ class _Family:
         return list(self.dates)
 
     @property
-    def example(self) -> str:
-        """The file whose date is nearest to the start of the period."""
-        start = self.span[0] if np.isfinite(self.span[0]) else 0
-        return min(self.dates, key=lambda url: abs(self.dates[url].start - start))
+    def examples(self) -> list[str]:
+        """The files whose dates are nearest to the start of the period, and to its end."""
+        starts = [date.start for date in self.dates.values()]
+        ends = np.clip(self.span, min(starts), max(starts))
+        return [self.urls[np.abs(np.array(starts) - end).argmin()] for end in ends]
 
     def is_of_another_variable(self, scans: Scans) -> bool:
-        """Whether one of them holds nothing that is wanted, and is named after what it holds."""
-        url = self.example
-        words = f"_{re.sub('[^a-z0-9]+', '_', base_name(url).lower())}_"
-        fields = (name.lower() for one in scans.get(url, ()) for name in one.offered)
-        is_named = any(f"_{name.removeprefix('var_')}_" in words for name in fields)
-        return is_named and not any(one.found for one in scans[url])
+        """Whether its examples hold nothing that is wanted, and are named after what they hold."""
+
+        def is_other(url: str) -> bool:
+            words = f"_{re.sub('[^a-z0-9]+', '_', base_name(url).lower())}_"
+            fields = (name.lower() for one in scans.get(url, ()) for name in one.offered)
+            is_named = any(f"_{name.removeprefix('var_')}_" in words for name in fields)
+            return is_named and not any(one.found for one in scans[url])
+
+        return all(map(is_other, self.examples))
 
     def lacking(self, scans: Scans) -> list[str]:
         """The files to open next; none once those that are open will do."""
         closed = [url for url in self.dates if url not in scans]
-        start, end = self.span
+        start = self.span[0]
         if inside := [url for url in closed if self._touches(self.dates[url])]:
             return inside
         if len(closed) == len(self.dates):
-            return [self.example]
+            return self.examples
         if not closed or (stamps := self._stamps(scans)) is None:
             return closed
         earlier = {self.dates[url].start for url in closed if self.dates[url].start < start}
@@ -98,11 +102,24 @@ class _Family:
         count = max(1, sum(not self._touches(self.dates[u]) for u in self.dates if u in scans) // 2)
         chosen = sorted(earlier)[-count:] if any(before for before, _ in ends) else []
         chosen += sorted(later)[:count] if any(after for _, after in ends) else []
-        if not any(((own >= start) & (own < end)).any() for own in stamps.values()):
-            # The message that the period lies outside the record must name the whole record.
+        if not any(own[0] <= start and own[-1] >= start for own in stamps.values()):
+            # The record seems to miss the period's start. Its ends show whether that is so.
             every = [date.start for date in self.dates.values()]
             chosen += [min(every), max(every)]
-        return [url for url in closed if self.dates[url].start in chosen]
+        more = [url for url in closed if self.dates[url].start in chosen]
+        return more or ([] if self._is_spaced_alike(scans) else closed)
+
+    def _is_spaced_alike(self, scans: Scans) -> bool:
+        """Every fifth day is a composite in a record of such days, and a gap in a daily one."""
+        opened = (date for url, date in self.dates.items() if url in scans)
+        here, everywhere = (
+            np.diff(np.unique([date.start for date in dates]))
+            for dates in (opened, self.dates.values())
+        )
+        # The last composite of a year may last five days in place of eight.
+        return not here.size or bool(
+            here.min() < 1.7 * everywhere.min() and here.min() < 1.25 * np.median(everywhere)
+        )
 
     def _touches(self, date: NamedDate) -> bool:
         return date.end > self.span[0] and date.start <= self.span[1]

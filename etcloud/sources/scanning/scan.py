@@ -14,7 +14,11 @@ from etcloud.sources.files.table_sets import as_one
 from etcloud.sources.formats.chunking import chunking_of
 from etcloud.sources.formats.known import TABLE
 from etcloud.sources.formats.tables.site_list import LISTED
-from etcloud.sources.headers.checks import refuse_unexplained_total, unheeded_presets
+from etcloud.sources.headers.checks import (
+    refuse_unexplained_total,
+    unheeded_presets,
+    warn_of_lost_packing,
+)
 from etcloud.sources.headers.coordinates import find_layout, find_times, has_time
 from etcloud.sources.headers.forecasts import Leads, unfolded
 from etcloud.sources.headers.packing import find_packing
@@ -138,6 +142,8 @@ def _scan(
             scan.left_out[name] = str(error)
             continue
         times, leads, layout = axes[variable.dims]
+        if file.format.is_given:
+            warn_of_lost_packing(name, variable, options)
         packing = find_packing(name, variable, options)
         attrs = _attrs(header, meaning, variable, options)
         time_dim = times.dim if times else None

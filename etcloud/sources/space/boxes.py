@@ -11,14 +11,14 @@ from etcloud.sources.scope import Box
 from etcloud.sources.space.dimensions import Space, Window
 from etcloud.sources.space.regrid import ApartError
 from etcloud.sources.space.regrid_methods import in_degrees
-from etcloud.sources.space.reproject import pixels_around
+from etcloud.sources.space.reproject import pixels_around, places_of
 
 _ROUNDING = 1e-5  # degrees
 _MARGIN = 2  # cells
 
 
 def cells_in(space: Space, box: Box) -> Window:
-    """Those whose centres lie in the box, or else the one that holds it.
+    """Those whose centres lie in the box, or on a regular grid else the one that holds it.
 
     On a grid whose rows do not follow the parallels, it is the smallest rectangle around them.
     """
@@ -36,12 +36,24 @@ def cells_in(space: Space, box: Box) -> Window:
         found = np.logical_and(*inside(lat, lon, box))
         window = rectangle_around(found) if found.ndim == 2 else (np.flatnonzero(found),)
     elif space.grid_mapping:
-        window = pixels_around(space, box)
+        window = _pixels_in(space, box)
     else:
         raise EtcloudError(f"its places ({space}) have no latitude and longitude. Leave bbox out.")
     if not all(map(len, window)):
         raise outside(str(space), box)
     return window
+
+
+def _pixels_in(space: Space, box: Box) -> Window:
+    try:
+        rows, columns = pixels_around(space, box)
+    except ApartError:
+        raise outside(str(space), box) from None
+    in_rows, in_columns = np.zeros(rows.size, bool), np.zeros(columns.size, bool)
+    for strip in np.array_split(np.arange(rows.size), rows.size * columns.size // 2**20 + 1):
+        found = np.logical_and(*inside(*places_of(space, (rows[strip], columns)), box))
+        in_rows[strip], in_columns = found.any(axis=1), in_columns | found.any(axis=0)
+    return rows[_run_around(in_rows)], columns[_run_around(in_columns)]
 
 
 def cells_around(
@@ -85,8 +97,12 @@ def _middle(box: Box) -> tuple[NDArray, NDArray]:
 
 def rectangle_around(found: NDArray) -> Window:
     """The rows and the columns from the first to the last that has a true value."""
-    lines = (np.flatnonzero(found.any(axis=other)) for other in (1, 0))
-    return tuple(np.arange(at[0], at[-1] + 1) if at.size else at for at in lines)
+    return tuple(_run_around(np.asarray(found.any(axis=other))) for other in (1, 0))
+
+
+def _run_around(found: NDArray) -> NDArray:
+    at = np.flatnonzero(found)
+    return np.arange(at[0], at[-1] + 1) if at.size else at
 
 
 def outside(what: str, box: Sequence[float]) -> ApartError:

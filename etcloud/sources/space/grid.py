@@ -136,6 +136,10 @@ def _western_end(lon: NDArray) -> int:
 
 def _halfway(centres: NDArray, lone_width: float) -> NDArray:
     steps = np.diff(centres) if centres.size > 1 else np.array([lone_width])
+    # In an even grid, a wide step is a hole between two regions, and no cell reaches into it.
+    usual = np.median(steps)
+    if np.mean(np.abs(steps - usual) < 0.01 * usual) >= 0.75:
+        steps = np.where(steps > 2.5 * usual, usual, steps)
     return np.stack([centres - np.r_[steps[0], steps][: centres.size] / 2,
                      centres + np.r_[steps, steps[-1]][: centres.size] / 2], -1)  # fmt: skip
 

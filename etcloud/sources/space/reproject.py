@@ -140,6 +140,15 @@ def pixels_around(space: Space, box: Box) -> tuple[NDArray, ...]:
     return _window(crs, axes, (lat, lat), (lon, lon))
 
 
+def places_of(space: Space, window: tuple[NDArray, ...]) -> tuple[NDArray, NDArray]:
+    """The latitude and the longitude of each pixel in a window of a projected grid."""
+    crs, (y, x), _ = _projection(space)
+    lon, lat = _transformer(crs).transform(
+        *np.meshgrid(x[window[1]], y[window[0]]), direction="INVERSE"
+    )
+    return lat, lon
+
+
 def _window(
     crs: str, axes: tuple[NDArray, ...], *points: tuple[NDArray, NDArray]
 ) -> tuple[NDArray, ...]:

@@ -36,11 +36,13 @@ class Regridding:
 
     @classmethod
     def within(cls, box: Box, everything: Sequence[Series]) -> "Regridding":
-        """The source's own cells in the box. One that has no space holds everywhere."""
+        """The source's own cells in the box. One that has no place holds everywhere."""
         space = space_of(everything)
-        if not space.sizes:
+        if not (space.sizes or "lat" in space.coords):
             return cls()
         cells = cells_in(space, box)
+        if not space.sizes:
+            return cls()
         if space.grid is None:
             return cls(cells=cells)
         copy = Regridder((cells[0], cells[1]), None)

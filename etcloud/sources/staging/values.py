@@ -148,8 +148,8 @@ def working_bytes(everything: Sequence[Series], steps: Retiming, regridding: Reg
     if steps.frequency == "monthly" and any(map(steps.is_interpolated, everything)):
         working += 31 * 4 * cells  # the days of one month
     layer = max(_layer_values(series, steps, regridding) for series in everything)
-    # A layer is held as it came, decoded and cut. Then it is kept while its blocks are worked on.
-    return max(working + 4 * layer, working // 2 + 12 * layer)
+    # A layer is held in several forms while it is fetched and decoded, and then in one.
+    return max(working + 4 * layer, working // 2 + 20 * layer)
 
 
 def _layer_values(series: Series, steps: Retiming, regridding: Regridding) -> int:

@@ -12,12 +12,13 @@ from etcloud.sources.options import ReadOptions
 
 SPAN, LONGER = ["2020-01-01", "2020-01-31"], ["2020-01-01", "2020-02-29"]
 CANDIDATES = [
-    *(None, True, False, -1, 0, 0.5, 1, 2, 8, "a", "b", "K"),
+    *(None, True, False, -1, 0, 0.5, 1, 2, 8, "a", "b", "K", "abc", "A_TOKEN"),
     *(["a"], ["a", "b"], ["b", "a"], [1, 2], [2, 1], [["a", "b"]], SPAN, LONGER),
     *({1: 2}, {"a": 1}, {"a": [1, 5]}, {"a": [5, 1]}),
     *({"a": ["x"], "b": ["y"]}, {"b": ["y"], "a": ["x"]}),
     *([{"period": SPAN}], [{"period": SPAN, "method": None}], [{"period": SPAN, "method": "tc"}]),
 ]
+GOES_WITH = {"token_user": {"token_env": "A_TOKEN"}}
 
 
 def required(model):
@@ -47,7 +48,7 @@ def values(model, key):
         *CANDIDATES,
     ]:
         with suppress(ValidationError):
-            model.model_validate(required(model) | {key: value})
+            model.model_validate(required(model) | GOES_WITH.get(key, {}) | {key: value})
             accepted.append(value)
     assert any(value != field.default for value in accepted), f"add a candidate for {key}"
     return accepted

@@ -24,13 +24,22 @@ from etcloud.jobs.planning.resolve_sources import resolve_sources
 from etcloud.jobs.planning.resolve_steps import resolve_targets
 from etcloud.jobs.spec.job import Job, load_job
 from etcloud.sources import ReadOptions, open_source
+from etcloud.sources.options import ACCESS_KEYS
 from etcloud.sources.presets import SHIPPED, load_preset, wanted_variables
 from etcloud.sources.variable_options import VariableOptions
-from tests.jobs.planning.options import entries, keys, laid_bare, required, step_models, values
+from tests.jobs.planning.options import (
+    GOES_WITH,
+    entries,
+    keys,
+    laid_bare,
+    required,
+    step_models,
+    values,
+)
 from tests.sources import replicas
 
 WRITTEN = 1_700_000_000
-PLACES = ("path", "sites", "anonymous", "endpoint")
+PLACES = ("path", "sites", *ACCESS_KEYS)
 """They say where files lie. The files themselves are in the fingerprint."""
 FIELDS = [(name, variable) for name in SHIPPED for variable in load_preset(name).variables]
 
@@ -90,7 +99,11 @@ def test_every_value_of_every_option_reaches_a_worker_as_it_was_stated(sent):
     base = {"output": "out", "sources": {"a": source, "b": source}}
 
     def each(model, but=()):
-        return [required(model) | {k: v} for k in keys(model, but) for v in values(model, k)]
+        return [
+            required(model) | GOES_WITH.get(k, {}) | {k: v}
+            for k in keys(model, but)
+            for v in values(model, k)
+        ]
 
     sources = each(ReadOptions, ["variables"])
     sources += [source | {"variables": {"et": entry}} for entry in each(VariableOptions)]
@@ -152,7 +165,7 @@ def test_each_option_of_a_source_is_in_its_identity(key, file):
     template = source.template()
 
     @settings(max_examples=5)
-    @given(entries(ReadOptions, ["variables"]))
+    @given(entries(ReadOptions, ["variables", *ACCESS_KEYS]))  # Some logins exclude others.
     def check(others):
         every = [ReadOptions(**others | {key: value}) for value in values(ReadOptions, key)]
         assert_told_apart((identity.of_source(o, source, template), getattr(o, key)) for o in every)

@@ -32,7 +32,9 @@ def opened(monkeypatch):
 
 def write(folder, data, name, by):
     """One file for each group of times, named by the first of them."""
-    for _, part in data.resample(time=by):
+    for _, rows in pd.Series(range(data.sizes["time"]), data.indexes["time"]).resample(by):
+        if not (part := data.isel(time=rows.values)).sizes["time"]:
+            continue
         part.to_netcdf(folder / part.indexes["time"][0].strftime(name), engine="scipy")
     return folder / "*.nc"
 
@@ -127,7 +129,7 @@ def test_files_that_are_named_for_another_variable_stay_closed(field, tmp_path, 
     for name in ("E", "Et", "SMroot"):
         path = write(tmp_path, field(365).rename(et=name), f"{name}_%Y%m_v4.nc", "MS")
     assert read(path, variables={"et": "E"}).sizes["time"] == 365
-    assert len(opened) == 12 + 2
+    assert len(opened) == 12 + 2 * 2
 
 
 def test_a_monthly_job_gets_whole_months_although_it_does_not_say_so(field, tmp_path):
@@ -192,3 +194,19 @@ def test_modis_tiles_are_chosen_as_the_projection_would():
         }
         assert needed <= chosen
         assert len(chosen) <= 6
+
+
+def test_a_sparse_stretch_of_a_daily_record_is_not_taken_for_composites(field, tmp_path):
+    days = pd.date_range("2001", "2001-03-31", freq="5D").union(pd.date_range("2001-04", periods=9))
+    data = field(days, units="mm")
+    path = write(tmp_path, data, "x_%Y%m%d.nc", "D")
+    with pytest.warns(DataWarning, match="gaps in time"):
+        found = read(path, period=("2001-02-01", "2001-02-28"), frequency="daily")
+    np.testing.assert_array_equal(found.et.dropna("time"), data.et.sel(time="2001-02"))
+
+
+@pytest.mark.parametrize("stray", ["x_20250601.nc", "x_2030.nc"])
+def test_a_year_that_is_named_otherwise_is_found(field, tmp_path, stray):
+    path = write(tmp_path, field(pd.date_range("2001", "2009-12", freq="MS")), "x_%Y.nc", "YS")
+    (tmp_path / "x_2001.nc").rename(tmp_path / stray)
+    assert read(path, period=("2001", "2002")).sizes["time"] == 24

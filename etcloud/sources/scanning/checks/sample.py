@@ -15,6 +15,7 @@ from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Scope
 from etcloud.sources.space.boxes import cells_in
 from etcloud.sources.space.dimensions import Window
+from etcloud.sources.space.reproject import pixels_around
 
 WIDEST = 2048
 """Cells along an axis. Of a larger map only the middle is looked at."""
@@ -63,7 +64,8 @@ def choose_samples(everything: list[Series], scope: Scope) -> list[Sample]:
 def _cells(series: Series, scope: Scope) -> Window:
     if scope.box and series.space.sizes:
         with suppress(EtcloudError):  # Staging says what is wrong with the box.
-            return cells_in(series.space, scope.box)
+            is_projected = series.space.grid_mapping and "lat" not in series.space.coords
+            return (pixels_around if is_projected else cells_in)(series.space, scope.box)
     return tuple(map(np.arange, series.space.sizes.values()))
 
 
