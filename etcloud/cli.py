@@ -1,6 +1,8 @@
 """The `etcloud` command. Each command imports what it needs, so that --help is quick."""
 
 import argparse
+import atexit
+import gc
 import json
 import shlex
 import sys
@@ -210,6 +212,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if argv is None:  # The process ends with the command. A last search for garbage takes a second.
+        atexit.register(gc.freeze)
     try:
         with collecting_warnings() as warnings:
             code = arguments.action(arguments)

@@ -33,6 +33,9 @@ class Wanted(VariableOptions):
         offered = list(offered)
         found = []
         for name in self.choices:
+            if not (any_case or "#" in name or "@" in name):
+                found += [own for own in offered if own == name]
+                continue
             text = name_pattern(folded(name) if any_case else name)
             pattern = re.compile(text, re.IGNORECASE if any_case else 0)
             matches = filter(None, map(pattern.fullmatch, offered))

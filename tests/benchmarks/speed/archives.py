@@ -8,7 +8,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import yaml
 
@@ -38,7 +40,7 @@ def cost(server, code):
 
 
 def command(*arguments):
-    return f"from etcloud.cli import main; raise SystemExit(main({[*arguments]}))"
+    return f"import sys, etcloud.cli; sys.argv[1:] = {[*arguments]}; sys.exit(etcloud.cli.main())"
 
 
 def opening(server, folder):
@@ -84,7 +86,9 @@ def repeats(server, folder):
 
 
 def main():
-    stores = {"arco": products.arco(), "land": products.earth_data_hub_hourly()}
+    # An archive has its bytes ready, so the replica makes each object only once.
+    arco = SimpleNamespace(get=cache(products.arco().get))
+    stores = {"arco": arco, "land": products.earth_data_hub_hourly()}
     with Server(stores) as server, tempfile.TemporaryDirectory() as folder:
         opening(server, Path(folder))
         repeats(server, Path(folder))
