@@ -198,3 +198,14 @@ def test_a_users_copy_is_not_cut_by_the_attributes_that_it_has_kept():
     attrs = {"valid_time_start": "1940-01-01", "valid_time_stop": "2020-12-31"}
     et = (tuple(coords), np.full((1096, 2, 2), 2.0), {"units": "mm/day"})
     assert etcloud.read(xr.Dataset({"et": et}, coords, attrs)).sizes["time"] == 1096
+
+
+def test_a_flipped_sign_is_refused_on_a_global_map_and_warned_of_on_a_regional_one(server):
+    period, filled = ("2020-07-01", "2020-07-31"), ("2020-07-01", "2020-07-31", "2020-07-31")
+    server.stores["globe"] = products.arco(None, period, filled)
+    server.stores["region"] = products.arco((0, 40, 5, 45), period, filled)
+    options = {"product": "era5", "only": ["et"], "variables": {"et": {"scale": 1}}}
+    with pytest.raises(EtcloudError, match="sign looks flipped"):
+        etcloud.read(f"{server.url}/globe", **options)
+    with pytest.warns(DataWarning, match=r"sign looks flipped.*4 short samples"):
+        etcloud.read(f"{server.url}/region", **options)

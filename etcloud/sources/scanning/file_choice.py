@@ -93,6 +93,11 @@ class _Family:
             return inside
         if len(closed) == len(self.dates):
             return self.examples
+        in_period = [scans[url] for url, date in self.dates.items() if self._touches(date)]
+        if in_period and not any(
+            one.found or one.file.format is TABLE for own in in_period for one in own
+        ):
+            return []  # They are of no use, as another collection of the same product may be.
         if not closed or (stamps := self._stamps(scans)) is None:
             return closed
         earlier = {self.dates[url].start for url in closed if self.dates[url].start < start}

@@ -210,3 +210,12 @@ def test_a_year_that_is_named_otherwise_is_found(field, tmp_path, stray):
     path = write(tmp_path, field(pd.date_range("2001", "2009-12", freq="MS")), "x_%Y.nc", "YS")
     (tmp_path / "x_2001.nc").rename(tmp_path / stray)
     assert read(path, period=("2001", "2002")).sizes["time"] == 24
+
+
+def test_a_collection_that_holds_nothing_wanted_is_opened_in_the_period_alone(
+    field, tmp_path, opened
+):
+    write(tmp_path, field(365, name="T2M"), "slv.%Y%m.nc", "MS")
+    path = write(tmp_path, field(365), "lnd.%Y%m.nc", "MS")
+    assert read(path, variables={"et": "et"}, period=("2001-03", "2001-03")).sizes["time"] == 31
+    assert opened == {f"{name}.20010{month}.nc" for name in ("slv", "lnd") for month in (3, 4)}

@@ -28,19 +28,23 @@ def check_values(
     place = max(tallies, key=lambda url: tallies[url].outside)
     if 2 * total.outside > total.present:
         judge(name, total, place)
-    if not _has_day_and_night(parts, window):
+    is_fair = _has_day_and_night(parts, window)
+    if not is_fair and len(parts) == 1:
         return
     # Stray values are counted and reported when they are read.
     inside = replace(total, present=total.present - total.outside, outside=0)
     try:
         warnings = judge(name, inside, place)
-    except EtcloudError:
+    except EtcloudError as error:
         # A winter's week in a small box may well have more dew than evaporation.
-        if whole is None:
+        if whole is not None:
+            check_values([whole], files, whole.middle(WIDEST))
+        elif is_fair:
             raise
-        check_values([whole], files, whole.middle(WIDEST))
+        else:
+            warn(f"{error} This rests on {len(parts)} short samples, which may all be nights.")
     else:
-        for warning in warnings:
+        for warning in warnings if is_fair else ():
             warn(warning)
 
 
