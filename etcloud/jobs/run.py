@@ -16,11 +16,13 @@ from etcloud.jobs.clusters.gateway import DRIVER, gateway_cluster, most_workers
 from etcloud.jobs.clusters.preflight import check_cluster
 from etcloud.jobs.planning.plan import Plan, make_plan
 from etcloud.jobs.planning.resolve_sources import resolve_sources
+from etcloud.jobs.planning.targets import Target
 from etcloud.jobs.running import driver
 from etcloud.jobs.running.journal import Journal
 from etcloud.jobs.running.status import Status
 from etcloud.jobs.spec.job import Job, load_job
 from etcloud.remote.retry import patiently
+from etcloud.store.folder import Folder
 from etcloud.store.stac import write_catalogue
 
 PATIENCE_SECONDS = 90
@@ -54,7 +56,14 @@ def run(
     if not gateway and (max_workers or options):
         raise EtcloudError("max_workers and cluster options are for a gateway. Name one.")
     checked, say = load_job(job), display.console(stderr=True).print
-    status, size = Status(checked.output), 0
+    status, size, sources = Status(checked.output), 0, None
+    if client is None and not gateway and _looks_finished(checked):
+        # Starting the workers takes longer than seeing that there is nothing for them to do.
+        sources = resolve_sources(checked, map, "run", overwrite)
+        plan = make_plan(checked, sources=sources, overwrite=overwrite)
+        driver.refuse_changes(plan, overwrite)
+        if _is_complete(checked, plan):
+            return _results(checked, plan)
     with ExitStack() as stack:
         if gateway:
             remote = gateway_cluster(gateway, checked, workers, max_workers, options)
@@ -74,8 +83,12 @@ def run(
             return stack.enter_context(display.progress_bars())
 
         on_wait = cache(lambda: say("Waiting to see whether the last run is still alive."))
-        plan = _carry_out(checked, client, status, overwrite, size, on_start, on_wait)
-    display.print_results(plan, checked.report)
+        plan = _carry_out(checked, client, status, overwrite, size, on_start, on_wait, sources)
+    return _results(checked, plan)
+
+
+def _results(job: Job, plan: Plan) -> dict[str, str]:
+    display.print_results(plan, job.report)
     for warning in plan.warnings():
         warn(warning)
     return plan.urls
@@ -104,10 +117,11 @@ def _carry_out(
     workers: int,
     on_start: Callable[[], driver.OnProgress],
     on_wait: Callable[[], None],
+    sources: Mapping[str, Target] | None = None,
 ) -> Plan:
     threads, memory = local.capacity(client, workers)
     with driver.explaining_losses():
-        sources = resolve_sources(job, local.mapper(client), "run", overwrite)
+        sources = sources or resolve_sources(job, local.mapper(client), "run", overwrite)
     plan = make_plan(job, threads, memory, sources, overwrite)
     driver.refuse_changes(plan, overwrite)
     if _is_complete(job, plan):
@@ -131,6 +145,12 @@ def _carry_out(
                 report(job.output)
         status.warnings = plan.warnings()
     return plan
+
+
+def _looks_finished(job: Job) -> bool:
+    """Whether the last run finished stores of all these names."""
+    last = Status.read(Folder(job.output))
+    return bool(last and last.state == "done" and last.urls.keys() >= {*job.sources, *job.steps})
 
 
 def _is_complete(job: Job, plan: Plan) -> bool:

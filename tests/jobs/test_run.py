@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import etcloud
 from etcloud.cli import main
+from etcloud.jobs.clusters import local
 from etcloud.jobs.planning import tile_shapes
 from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.spec.job import load_job
@@ -95,6 +97,20 @@ def test_a_second_run_does_only_what_is_missing(job, client):
         store / "et/c/0/0/0"
     ]
     assert_same_bits(store, in_memory(job))
+
+
+def test_a_run_with_nothing_to_do_starts_no_cluster(job, client, monkeypatch):
+    started = []
+    monkeypatch.setattr(local, "local_cluster", lambda n: started.append(n) or nullcontext(client))
+    job["steps"] = {}
+    urls = etcloud.run(job)
+    assert etcloud.run(job) == urls
+    job["period"][1] = "2019-12-31"
+    with pytest.raises(etcloud.EtcloudError, match="--overwrite"):
+        etcloud.run(job)
+    assert len(started) == 1
+    assert xr.open_zarr(etcloud.run(job, overwrite=True)["a"]).sizes["time"] == 184
+    assert len(started) == 2
 
 
 def test_changed_settings_need_overwrite(job, client):
