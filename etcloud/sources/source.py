@@ -1,5 +1,6 @@
 """A source, and its views on another grid and time axis."""
 
+import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from etcloud.sources.files.opening import Files
 from etcloud.sources.headers.variable_names import unread_fields
 from etcloud.sources.options import Frequency, ReadOptions
 from etcloud.sources.presets import preset_of, with_preset
+from etcloud.sources.scanning.chunk_reads import chunks_in
 from etcloud.sources.scanning.join import find_series
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Box, Scope
@@ -103,6 +105,18 @@ class Source:
     def working_bytes(self) -> int:
         """Roughly the memory that `load` needs beyond its result."""
         return working_bytes(self.series, self._steps, self.regridding)
+
+    @cached_property
+    def decoded_bytes(self) -> int:
+        """What `load` takes from the files, as float32. A chunk counts whole."""
+        total = 0
+        for series in map(self._steps.as_read, self._fields):
+            window = self.regridding.window(series)
+            in_chunks = (
+                chunks_in(series, window) * series.pieces[0].chunk_values if len(series) else 0
+            )
+            total += in_chunks or len(series) * math.prod(map(len, window))
+        return 4 * total
 
     @cached_property
     def held_for_each_value(self) -> float:

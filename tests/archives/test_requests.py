@@ -8,7 +8,7 @@ import xarray as xr
 import etcloud
 from etcloud import DataWarning, EtcloudError
 from etcloud.cli import main
-from etcloud.jobs.planning.plan import make_plan
+from etcloud.jobs.planning.plan import cuts_of, make_plan
 from etcloud.jobs.spec.job import load_job
 from tests.archives import products, world
 from tests.archives.replica import Array, Replica, coordinate
@@ -209,3 +209,20 @@ def test_a_flipped_sign_is_refused_on_a_global_map_and_warned_of_on_a_regional_o
         etcloud.read(f"{server.url}/globe", **options)
     with pytest.warns(DataWarning, match=r"sign looks flipped.*4 short samples"):
         etcloud.read(f"{server.url}/region", **options)
+
+
+def test_tiles_are_sized_by_what_they_read_where_the_result_is_small(server, tmp_path):
+    server.stores |= {"arco": products.arco(), "land": products.earth_data_hub_hourly()}
+
+    def planned(name, product, threads):
+        source = {"path": f"{server.url}/{name}", "product": product, "only": ["et"]}
+        job = {"output": tmp_path, "period": ["2020", "2020"], "sources": {"a": source}}
+        job["grid"] = {"resolution": 0.25, "bbox": [5, 47, 15, 55]}
+        return make_plan(load_job(job), threads).passes[0]
+
+    assert 8 <= planned("arco", "era5", 2).layout.tiles <= 16  # 36 GB give 2 MB.
+    assert planned("arco", "era5", 100).layout.tiles >= 100
+    # More workers must not multiply the requests.
+    land = planned("land", "era5-land", 100)
+    ((spans, reads),) = land.target.maker.chunk_reads(cuts_of(land.layout.tile, land.layout.sizes))
+    assert reads <= 1.15 * spans.chunks

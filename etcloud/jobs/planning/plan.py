@@ -30,6 +30,8 @@ LONG_CHUNK_TILE_MEMORY = 1500 * 10**6
 """The default for a source whose chunks smaller tiles would read several times."""
 SMALLEST_TILE_MEMORY = 16 * 10**6
 """Below this a task's overhead outweighs what sharing the work would gain."""
+LEAST_DECODED, MOST_DECODED = 64 * 10**6, 32 * 10**9
+"""The bytes that a tile takes from a source's files. It is done again if its worker dies."""
 MOST_TILES = 10**6
 TEMPORARY_FOLDER = "_scratch"
 """In the output, for rechunked copies. They are deleted when the run has no more need of them."""
@@ -186,10 +188,17 @@ class _Planner:
         """The budget, or less where that gives every thread a few tiles."""
         memory = target.memory(self.output)
         fixed = memory(dict.fromkeys(target.sizes, 0))
-        share = max((memory(target.sizes) - fixed) / (4 * self.threads), SMALLEST_TILE_MEMORY)
+        whole = memory(target.sizes) - fixed
+        share = max(whole / (4 * self.threads), SMALLEST_TILE_MEMORY)
         share += min(share / 2, buffer_bytes(self.output))
         # Where the fixed part alone breaks the budget, slivers of tiles would save nothing.
-        return max(min(self.budget, fixed + share), 1.1 * fixed)
+        limit = max(min(self.budget, fixed + share), 1.1 * fixed)
+        decoded = target.maker.decoded_bytes if isinstance(target.maker, Source) else 0
+        if decoded <= whole:
+            return limit
+        # Its result is smaller than what is read for it, as from hours to days.
+        work = min(max(decoded / (4 * self.threads), LEAST_DECODED), MOST_DECODED)
+        return min(limit, fixed + whole * work / decoded)
 
     def _preferred_chunk(self, target: Target) -> dict[str, float]:
         """The longest chunk that suits all steps which read `target`."""
