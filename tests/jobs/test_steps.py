@@ -1,11 +1,15 @@
 """Each step gives in a job what its function gives in Python."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import etcloud
+from etcloud.jobs.planning.plan import make_plan
+from etcloud.jobs.spec.job import load_job
 
 NAMES = ["sfe", "a", "b"]
 
@@ -99,6 +103,21 @@ def test_from_three_hourly_forcing_through_three_models_to_a_merge(models, clien
     assert_same(stores["three_t"], etcloud.three_t(hourly_forcing(models, stores)))
     assert_same(stores["merged"], etcloud.merge({name: stores[name].et for name in names}))
     assert 1 < stores["merged"].et.mean() < 5
+
+
+@pytest.mark.filterwarnings("ignore:.*lacks bare soil")
+def test_hours_in_chunks_that_span_months_are_staged_once_for_3t(models, client, tmp_path):
+    hours = etcloud.read(models["sources"]["weather"]["path"], period=models["period"]).load()
+    chunks = {"chunksizes": (hours.sizes["time"], 4, 4)}
+    hours = hours.drop_vars(["relative_humidity", "vapor_pressure_deficit"], errors="ignore")
+    hours.to_netcdf(tmp_path / "long.nc", encoding=dict.fromkeys(hours.data_vars, chunks))
+    models["sources"]["weather"] = {"path": str(tmp_path / "long.nc")}
+    models |= {"steps": {"three_t": models["steps"]["three_t"]}, "tile_memory": "12MB"}
+    temporary = [one for one in make_plan(load_job(models)).passes if one.is_temporary]
+    assert [one.target.step for one in temporary].count("read") == 1
+    stores = opened(etcloud.run(models, client))
+    assert_same(stores["three_t"], etcloud.three_t(hourly_forcing(models, stores)))
+    assert not list(Path(models["output"]).glob("_scratch/*"))
 
 
 def test_a_shipped_table_is_chosen_by_name(models, client):

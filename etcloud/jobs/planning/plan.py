@@ -35,6 +35,8 @@ LEAST_DECODED, MOST_DECODED = 64 * 10**6, 32 * 10**9
 MOST_TILES = 10**6
 TEMPORARY_FOLDER = "_scratch"
 """In the output, for rechunked copies. They are deleted when the run has no more need of them."""
+_MOST_READS_IN_PLACE = 3
+"""Staging costs a read, a write and another read."""
 
 StoreState = Literal["new", "partial", "done", "changed"]
 
@@ -141,7 +143,12 @@ class _Planner:
         for name, item in target.inputs.items():
             # Also where it reads the files itself: staging is what judges a source as a whole.
             planned.reads[name] = self.passes[name]
-            if planned.state != "done" and self._reads_per_chunk(target, item, tile) > 2:
+            if planned.state == "done":
+                continue
+            if _reads_of_files(target, item, tile) > _MOST_READS_IN_PLACE:
+                planned.reads[name] = self._stage_for_now(item)
+                item.target = planned.reads[name].target
+            if self._reads_per_chunk(target, item, tile) > 2:
                 planned.reads[name] = self._rechunk(target, item, tile)
         self.passes[target.name] = planned
 
@@ -219,6 +226,25 @@ class _Planner:
                     preferred[dim] = min(preferred.get(dim, math.inf), scaled)
         return preferred
 
+    def _stage_for_now(self, item: Input) -> Pass:
+        """A temporary store of a source at its own step, if its files would be read too often."""
+        source = item.target
+        assert isinstance(source.maker, Source)
+        maker = source.maker.only(*item.variables)
+        identity = digest(source.identity, sorted(item.variables), source.days, source.more_files)
+        copy = replace(
+            source, name=f"{source.name}.{identity[:6]}", kind=Kind.RECHUNKED, identity=identity,
+            maker=maker, template=maker.template(), warnings=[], keep_bits=None, input_log=None,
+            replaces=False,
+        )  # fmt: skip
+        if copy.name not in self.passes:
+            tile = self._tile(copy)
+            layout = Layout.of(copy.template, tile, tile_shapes.choose_chunk(tile, copy.sizes, {}))
+            store = Store(self.output / TEMPORARY_FOLDER / f"{copy.name}.zarr")
+            reads = {source.name: self.passes[source.name]}
+            self.passes[copy.name] = replace(_pass_over(copy, store, layout), reads=reads)
+        return self.passes[copy.name]
+
     def _rechunk(self, reader: Target, item: Input, reader_tile: Shape) -> Pass:
         """A temporary copy of an input, in chunks that fit the reader's tiles."""
         source = item.target
@@ -248,6 +274,17 @@ class _Planner:
             planned = _pass_over(copy, store, Layout.of(template, tile, chunk))
             self.passes[copy.name] = replace(planned, reads={source.name: self.passes[source.name]})
         return self.passes[copy.name]
+
+
+def _reads_of_files(reader: Target, item: Input, tile: Shape) -> float:
+    """How often a step that reads a source's files itself would read each of their chunks."""
+    source = item.target.maker
+    if item.target.kind is not Kind.UNSTAGED or not isinstance(source, Source):
+        return 0
+    if not item.variables or (spans := source.only(*item.variables).chunk_spans) is None:
+        return 0
+    steps = {"time": int(tile["time"] * reader.time_step_ratio(item))}
+    return spans.reads(cuts_of(steps, item.target.sizes)) / spans.reads({})
 
 
 def cuts_of(tile: Mapping[str, int], sizes: Mapping[str, int]) -> Cuts:

@@ -36,7 +36,7 @@ class Kind(Enum):
     """Files, staged as a store."""
     STEP = auto()
     RECHUNKED = auto()
-    """A temporary copy of a store, in the chunks that a step needs."""
+    """A temporary copy of a store, or of an unstaged source, in the chunks that a step needs."""
     EXTERNAL = auto()
     """Another job's store, which is only read."""
     UNSTAGED = auto()
@@ -79,7 +79,7 @@ class Target:
     computed: xr.Dataset | None = None
     """All that the function returns, whether or not it is stored."""
     subdaily: "Target | None" = None
-    """The same source at its own time step. Staging that would cost more than reading it twice."""
+    """The same source at its own step. Staging that mostly costs more than reading it twice."""
     days: tuple[date, date] | None = None
     """Of an unstaged source: the job's period, where the staged one's identity does not tell it."""
     more_files: str = ""
