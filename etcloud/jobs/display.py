@@ -16,7 +16,8 @@ from rich.progress import (
 )
 from rich.table import Table
 
-from etcloud.jobs.planning.plan import Pass, Plan, cuts_of
+from etcloud.jobs.planning.passes import Pass, Plan
+from etcloud.jobs.planning.plan import cuts_of
 from etcloud.sources import Source
 from etcloud.sources.staging.cuts import ABOUT_ONCE
 

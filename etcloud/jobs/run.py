@@ -14,7 +14,8 @@ from etcloud.jobs import display
 from etcloud.jobs.clusters import local
 from etcloud.jobs.clusters.gateway import DRIVER, gateway_cluster, most_workers
 from etcloud.jobs.clusters.preflight import check_cluster
-from etcloud.jobs.planning.plan import Plan, make_plan
+from etcloud.jobs.planning.passes import Plan
+from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.planning.resolve_sources import resolve_sources
 from etcloud.jobs.planning.targets import Target
 from etcloud.jobs.running import driver

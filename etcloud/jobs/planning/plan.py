@@ -1,10 +1,8 @@
 """From a job's targets to tiles: sizes, rechunking, and what is already done. Writes nothing."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
 
 import xarray as xr
 from dask.utils import parse_bytes
@@ -13,6 +11,7 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.planning import tile_shapes
 from etcloud.jobs.planning.earlier_stores import outdated_warning
 from etcloud.jobs.planning.identity import digest, refined
+from etcloud.jobs.planning.passes import Pass, Plan, pass_over
 from etcloud.jobs.planning.resolve_sources import resolve_sources
 from etcloud.jobs.planning.resolve_steps import resolve_targets
 from etcloud.jobs.planning.targets import Input, Kind, Target
@@ -32,60 +31,10 @@ SMALLEST_TILE_MEMORY = 16 * 10**6
 """Below this a task's overhead outweighs what sharing the work would gain."""
 LEAST_DECODED, MOST_DECODED = 64 * 10**6, 32 * 10**9
 """The bytes that a tile takes from a source's files. It is done again if its worker dies."""
-MOST_TILES = 10**6
 TEMPORARY_FOLDER = "_scratch"
 """In the output, for rechunked copies. They are deleted when the run has no more need of them."""
 _MOST_READS_IN_PLACE = 3
 """Staging costs a read, a write and another read."""
-
-StoreState = Literal["new", "partial", "done", "changed"]
-
-
-@dataclass
-class Pass:
-    """One sweep of tiles, which fills one store."""
-
-    target: Target
-    store: Store
-    layout: Layout
-    state: StoreState
-    done: set[int]
-    memory: float
-    reads: dict[str, "Pass"] = field(default_factory=dict)
-
-    @property
-    def is_temporary(self) -> bool:
-        return self.target.kind is Kind.RECHUNKED
-
-    @property
-    def missing(self) -> list[int]:
-        return [index for index in range(self.layout.tiles) if index not in self.done]
-
-
-@dataclass
-class Plan:
-    output: Folder
-    passes: list[Pass]
-    """Each comes after those that it reads."""
-    later: list[str]
-    """Steps that can be planned only once these passes are done."""
-    outdated: list[str]
-    """A warning for each store that lacks a correction, and that this run will not replace."""
-
-    @property
-    def urls(self) -> dict[str, str]:
-        return {p.target.name: p.store.folder.url for p in self.passes if not p.is_temporary}
-
-    def recorded(self, attribute: str) -> dict[str, Any]:
-        """A JSON attribute of each finished store."""
-        stores = {p.target.name: p.store.attributes() for p in self.passes if not p.is_temporary}
-        return {name: json.loads(found[attribute]) for name, found in stores.items() if found}
-
-    def warnings(self) -> list[str]:
-        warnings = self.recorded("etcloud_warnings")
-        return [
-            f"{name}: {warning}" for name in warnings for warning in warnings[name]
-        ] + self.outdated
 
 
 def make_plan(
@@ -130,15 +79,13 @@ class _Planner:
             return
         store = Store(self.output / f"{target.name}.zarr")
         if target.reach == "whole":
-            planned = _pass_over(target, store, whole_layout(target.template))
+            planned = pass_over(target, store, whole_layout(target.template))
             reads = {name: self.passes[name] for name in target.inputs}
             self.passes[target.name] = replace(planned, reads=reads, memory=0)
             return
         tile = self._tile(target)
         chunk = tile_shapes.choose_chunk(tile, target.sizes, self._preferred_chunk(target))
-        planned = _pass_over(
-            target, store, Layout.of(target.template, tile, {"product": 1} | chunk)
-        )
+        planned = pass_over(target, store, Layout.of(target.template, tile, {"product": 1} | chunk))
         tile = target.sizes | planned.layout.tile
         for name, item in target.inputs.items():
             # Also where it reads the files itself: staging is what judges a source as a whole.
@@ -242,7 +189,7 @@ class _Planner:
             layout = Layout.of(copy.template, tile, tile_shapes.choose_chunk(tile, copy.sizes, {}))
             store = Store(self.output / TEMPORARY_FOLDER / f"{copy.name}.zarr")
             reads = {source.name: self.passes[source.name]}
-            self.passes[copy.name] = replace(_pass_over(copy, store, layout), reads=reads)
+            self.passes[copy.name] = replace(pass_over(copy, store, layout), reads=reads)
         return self.passes[copy.name]
 
     def _rechunk(self, reader: Target, item: Input, reader_tile: Shape) -> Pass:
@@ -271,7 +218,7 @@ class _Planner:
         copy.name = f"{source.name}.{copy.identity[:6]}"
         if copy.name not in self.passes:
             store = Store(self.output / TEMPORARY_FOLDER / f"{copy.name}.zarr")
-            planned = _pass_over(copy, store, Layout.of(template, tile, chunk))
+            planned = pass_over(copy, store, Layout.of(template, tile, chunk))
             self.passes[copy.name] = replace(planned, reads={source.name: self.passes[source.name]})
         return self.passes[copy.name]
 
@@ -299,39 +246,6 @@ def whole_layout(result: xr.Dataset) -> Layout:
 def _sole_input(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     (dataset,) = stores.values()
     return dataset
-
-
-def _pass_over(target: Target, store: Store, layout: Layout) -> Pass:
-    """Look at what the store holds. One that was begun keeps its tiles, whatever the cluster."""
-    if layout.tiles > MOST_TILES:
-        raise EtcloudError(
-            f"{target.name} would have {layout.tiles:,} tiles, and a store has at most "
-            f"{MOST_TILES:,}. Raise `tile_memory`, or split the job by period or region."
-        )
-    manifest = store.manifest()
-    state: StoreState = "new"
-    done: set[int] = set()
-    if manifest is None:
-        if store.is_foreign():
-            raise EtcloudError(
-                f"{store.folder.url} exists, and etcloud did not write it. "
-                f"Move it away, rename {target.name!r}, or choose another output."
-            )
-    elif manifest.identity == target.identity:
-        if store.attributes() is None:
-            if manifest.revision_key == target.revision.key and _arrays(manifest.layout) == _arrays(
-                layout
-            ):
-                layout, state, done = manifest.layout, "partial", store.done(target.identity)
-        elif not target.replaces:
-            layout, state, done = manifest.layout, "done", set(range(manifest.layout.tiles))
-    elif store.attributes() is not None:
-        state = "changed"
-    return Pass(target, store, layout, state, done, target.memory(store.folder)(layout.tile))
-
-
-def _arrays(layout: Layout) -> set[Any]:
-    return {(array.name, array.dims, array.shape, array.dtype) for array in layout.arrays}
 
 
 def _protect_sources(plan: Plan) -> None:

@@ -15,7 +15,8 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.clusters.local import has_lost_its_workers
 from etcloud.jobs.planning.earlier_stores import is_finished
 from etcloud.jobs.planning.identity import digest
-from etcloud.jobs.planning.plan import TEMPORARY_FOLDER, Pass, Plan
+from etcloud.jobs.planning.passes import Pass, Plan
+from etcloud.jobs.planning.plan import TEMPORARY_FOLDER
 from etcloud.jobs.planning.remote_inputs import REMOTE_VALUES
 from etcloud.jobs.planning.targets import Kind, naming_entry
 from etcloud.jobs.running.journal import Journal

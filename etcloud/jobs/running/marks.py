@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from etcloud.jobs.planning.plan import Pass
+from etcloud.jobs.planning.passes import Pass
 from etcloud.jobs.planning.targets import Kind
 from etcloud.store.chunks import compact
 from etcloud.variables import ranges

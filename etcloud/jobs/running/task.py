@@ -15,7 +15,8 @@ from etcloud.errors import collecting_warnings
 from etcloud.jobs.clusters.malloc import reusing_memory
 from etcloud.jobs.planning.arguments import Call
 from etcloud.jobs.planning.earlier_stores import explaining_old_inputs
-from etcloud.jobs.planning.plan import Pass, whole_layout
+from etcloud.jobs.planning.passes import Pass
+from etcloud.jobs.planning.plan import whole_layout
 from etcloud.jobs.planning.remote_inputs import InputLog, checksums_of
 from etcloud.jobs.planning.targets import Kind
 from etcloud.jobs.running.marks import Mark
