@@ -27,6 +27,7 @@ class TaggedStore(Store):
 
     supports_writes = False
     supports_deletes = False
+    supports_partial_writes = False
 
     def __init__(self, client: Client, url: str) -> None:
         super().__init__(read_only=True)
@@ -103,6 +104,10 @@ class TaggedStore(Store):
         return await self._ask(lambda: self._look(self._client.head, key)) is not None
 
     async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+
+    async def set_partial_values(self, key_start_values: Iterable[Any]) -> None:
+        """Zarr 3.1.0 demands this of every store."""
         self._check_writable()
 
     async def delete(self, key: str) -> None:
