@@ -19,7 +19,7 @@ ABSENT = "absent"
 """The tag of a key that the server says it does not have."""
 
 _NODES = ("zarr.json", ".zarray", ".zmetadata", ".zgroup")
-_DOCUMENTS = (*_NODES, ".zattrs")
+DOCUMENTS = (*_NODES, ".zattrs")
 
 
 class TaggedStore(Store):
@@ -67,7 +67,7 @@ class TaggedStore(Store):
         except Refusal as refusal:
             if refusal.status != 403:
                 raise
-            if key.rpartition("/")[2] in _DOCUMENTS:
+            if key.rpartition("/")[2] in DOCUMENTS:
                 if await self._has_other_document(key):
                     return None
                 raise

@@ -11,6 +11,10 @@ Box = tuple[float, float, float, float]
 _EPOCH = date(1970, 1, 1)
 
 
+def width_of(box: Box) -> float:
+    return (box[2] - box[0]) % 360 or 360
+
+
 @dataclass(frozen=True)
 class Scope:
     period: tuple[date, date] | None = None

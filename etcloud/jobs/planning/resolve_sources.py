@@ -16,10 +16,8 @@ from etcloud.jobs.planning.remote_inputs import InputLog
 from etcloud.jobs.planning.targets import Kind, Target, naming_entry
 from etcloud.jobs.spec.job import Job, LandMask
 from etcloud.jobs.steps import STEPS
-from etcloud.sources import (
-    ReadOptions,
-    Source,
-)
+from etcloud.sources import ReadOptions, Source
+from etcloud.sources.files.access import is_on_web
 from etcloud.sources.former import former_fingerprint
 from etcloud.sources.land_mask import find_sea
 from etcloud.store.folder import Folder
@@ -98,7 +96,7 @@ def _identify(
     identify()
     manifest = Store(output / f"{target.name}.zarr").manifest()
     # The former fingerprint did not show revisions on a web server, so --overwrite must replace.
-    was_blind = overwrite and any(url.startswith("http") for url in source.remote_stores)
+    was_blind = overwrite and any(map(is_on_web, source.remote_stores))
     is_former = manifest and manifest.has_former_fingerprint and not was_blind
     if manifest and is_former and manifest.identity != target.identity:
         with suppress(EtcloudError):

@@ -23,6 +23,7 @@ from etcloud.remote.stream import RemoteFile
 from etcloud.remote.zarr_store import TaggedStore
 from etcloud.sources.files.archives import Inside
 from etcloud.sources.files.former_versions import former_version, version_from
+from etcloud.sources.files.names import base_name
 from etcloud.sources.formats.known import (
     ROOT_FILES,
     START_BYTES,
@@ -139,7 +140,7 @@ class Storage:
         """Nothing is listed, except a folder that has turned out to be no store."""
         if _is_local(url):
             return _identify_on_disk(url)
-        name, refusals = _name(url), list[Refusal]()
+        name, refusals = base_name(url), list[Refusal]()
         # The name only says what to try first.
         is_like_file = ".zarr" not in name and re.search(r"\.[A-Za-z]\w{1,4}$|\?", url)
         if not is_like_file and (store := self._as_store(url, refusals)):
@@ -230,10 +231,6 @@ def _is_local(url: str) -> bool:
 
 def _path(url: str) -> str:
     return fsspec.core.strip_protocol(url) if _is_local(url) else url
-
-
-def _name(url: str) -> str:
-    return url.partition("?")[0].rpartition("/")[2]
 
 
 def _on_disk(pattern: str) -> list[str]:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.scope import Box
-from etcloud.sources.space.boxes import width_of
+from etcloud.sources.scope import Box, width_of
 from etcloud.sources.time.calendars import DAY_SECONDS, enclosing
 from etcloud.sources.time.file_dates import date_of_name
 

@@ -13,7 +13,7 @@ from fsspec.implementations.zip import ZipFileSystem
 from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
-from etcloud.remote.zarr_store import ABSENT
+from etcloud.remote.zarr_store import ABSENT, DOCUMENTS
 from etcloud.sources.cache import Cache
 from etcloud.sources.files.access import File, Storage, blaming, store_on
 from etcloud.sources.files.archives import Archive
@@ -28,7 +28,6 @@ from etcloud.sources.presets import preset_of
 T = TypeVar("T")
 GIVEN_NAME = "the Dataset"
 _OPEN_FILES = 8
-_METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup", ".zmetadata")
 
 
 class GivenOptions(ReadOptions):
@@ -106,7 +105,7 @@ class Files:
     def chunk_tags(self, url: str) -> dict[str, str]:
         """Of each chunk that has been read from a Zarr store, by its key."""
         tags = (item for own, store in self._stores if own == url for item in store.tags.items())
-        return {key: tag for key, tag in tags if not key.endswith(_METADATA)}
+        return {key: tag for key, tag in tags if not key.endswith(DOCUMENTS)}
 
     def _identified(self, url: str) -> File:
         file = self._storage.identify(url)

@@ -18,6 +18,8 @@ _MARGIN = 40 * DAY_SECONDS
 
 
 def abridged(found: Found, scope: Scope) -> Found:
+    if scope.purpose != "inspect" and (scope.period is None or scope.every_file):
+        return found
     long = {
         times
         for piece, times in found.values()
@@ -33,8 +35,6 @@ def abridged(found: Found, scope: Scope) -> Found:
     start, end = scope.span
     # A period that lies outside the record is told what the whole record is.
     around = {t for t in long if t.calendar == REAL and t.stamps[0] < end and t.stamps[-1] > start}
-    if scope.period is None or scope.every_file:
-        return found
     return between_times(found, around, start - _MARGIN, end + _MARGIN)
 
 

@@ -118,7 +118,7 @@ class Series:
 
     def middle(self, most: int, window: Window | None = None) -> Window:
         """Up to `most` cells along each axis, from the middle of a window or of a tile in it."""
-        cells = window or tuple(map(np.arange, self.space.sizes.values()))
+        cells = window or self.space.all_cells
         if self.space.is_mosaic:
             found = next(filter(None, (_in_tile(p.layout, cells) for p in self.pieces)), None)
             cells = tuple(map(np.take, cells, found[0])) if found else cells

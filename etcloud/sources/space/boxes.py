@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError
-from etcloud.sources.scope import Box
+from etcloud.sources.scope import Box, width_of
 from etcloud.sources.space.dimensions import Space, Window
 from etcloud.sources.space.regrid import ApartError
 from etcloud.sources.space.regrid_methods import in_degrees
@@ -85,10 +85,6 @@ def inside(
     eastward = (lon - west + tolerance) % 360
     in_rows = (lat >= south - tolerance) & (lat <= north + tolerance)
     return in_rows, eastward <= width_of(box) + 2 * tolerance
-
-
-def width_of(box: Box) -> float:
-    return (box[2] - box[0]) % 360 or 360
 
 
 def _middle(box: Box) -> tuple[NDArray, NDArray]:

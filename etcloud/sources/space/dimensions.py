@@ -41,6 +41,10 @@ class Space:
     def crs(self) -> str | None:
         return self.coords[self.grid_mapping].attrs.get("crs_wkt") if self.grid_mapping else None
 
+    @property
+    def all_cells(self) -> "Window":
+        return tuple(map(np.arange, self.sizes.values()))
+
     def cut(self, window: "Window") -> "Space":
         cells = dict(zip(self.sizes, window, strict=True))
         coords = {name: v.isel(cells, missing_dims="ignore") for name, v in self.coords.items()}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError, import_extra
 from etcloud.kernels.loops.regrid import Weights
 from etcloud.sources.cache import Cache
-from etcloud.sources.scope import Box
+from etcloud.sources.scope import Box, width_of
 from etcloud.sources.space.dimensions import Space
 from etcloud.sources.space.grid import Grid
 from etcloud.sources.space.regrid import ApartError, Regridder
@@ -136,7 +136,7 @@ def pixels_around(space: Space, box: Box) -> tuple[NDArray, ...]:
     """The rows and columns of a projected grid that may lie in the box, and a few more."""
     crs, axes, _ = _projection(space)
     lat = np.linspace(box[1], box[3], 101)
-    lon = box[0] + np.linspace(0, (box[2] - box[0]) % 360 or 360, 101)
+    lon = box[0] + np.linspace(0, width_of(box), 101)
     return _window(crs, axes, (lat, lat), (lon, lon))
 
 

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Box
 from etcloud.sources.space.boxes import cells_in
@@ -55,7 +53,7 @@ class Regridding:
             part = first.part(*cuts)
             parts = part, part if second is first else second.part(*cuts)
             return Regridding(self.target.cut(*cuts), parts)
-        cells = self.cells or tuple(map(np.arange, space.sizes.values()))
+        cells = self.cells or space.all_cells
         return Regridding(cells=tuple(own[cut] for own, cut in zip(cells, cuts, strict=True)))
 
     def space(self, own: Space) -> Space:
@@ -70,7 +68,7 @@ class Regridding:
             return regrid.window
         if self.cells and series.space.sizes:
             return self.cells
-        return tuple(map(np.arange, series.space.sizes.values()))
+        return series.space.all_cells
 
     def sizes(self, series: Series) -> dict[str, int]:
         if self.target and self._regridder(series):

@@ -66,7 +66,7 @@ def _cells(series: Series, scope: Scope) -> Window:
         with suppress(EtcloudError):  # Staging says what is wrong with the box.
             is_projected = series.space.grid_mapping and "lat" not in series.space.coords
             return (pixels_around if is_projected else cells_in)(series.space, scope.box)
-    return tuple(map(np.arange, series.space.sizes.values()))
+    return series.space.all_cells
 
 
 def _layers(series: Series, count: int) -> tuple[Series, ...]:
@@ -81,7 +81,7 @@ def _layers(series: Series, count: int) -> tuple[Series, ...]:
 def _one_chunk(series: Series, window: Window) -> Window:
     """All the cells of the chunk in the middle of the window, since they are fetched anyway."""
     assert series.deepest is not None
-    every = tuple(map(np.arange, series.space.sizes.values()))
+    every = series.space.all_cells
     axes = zip(chunk_of_cells(series.deepest, every), window, strict=True)
     chunk = tuple(np.flatnonzero(own == own[cells[len(cells) // 2]]) for own, cells in axes)
     return series.middle(WIDEST, chunk)
