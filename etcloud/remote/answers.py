@@ -1,16 +1,18 @@
 """What every client does, what it gives back, and the ways in which it fails."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 CONNECTIONS = 16
 """How many requests one caller has under way at once."""
+KEYS_AT_ONCE = 1000
+"""How many keys S3 deletes with one request."""
 
 Span = tuple[int, int | None]
 """The start and the stop of a slice of bytes. A negative start counts from the end."""
@@ -46,6 +48,12 @@ class Bucket(Client, Protocol):
         """FileExistsError means that `only_if_absent` has kept it from writing."""
 
     async def delete(self, url: str) -> None: ...
+
+
+@runtime_checkable
+class DeletesMany(Protocol):
+    async def delete_many(self, urls: Sequence[str]) -> list[str]:
+        """Up to `KEYS_AT_ONCE` of one bucket, with one request. Returns those that are left."""
 
 
 class Absent(FileNotFoundError):
@@ -109,7 +117,7 @@ _REFUSALS = (
 )
 _PASSING = (
     *("SlowDown", "RequestTimeout", "IncompleteBody", "XAmzContentSHA256Mismatch"),
-    *("ConditionalRequestConflict", "OperationAborted"),
+    *("ConditionalRequestConflict", "OperationAborted", "BadDigest"),
 )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import cast
 
 from etcloud.errors import EtcloudError
-from etcloud.remote.answers import Bucket, RemoteError
+from etcloud.remote.answers import KEYS_AT_ONCE, Bucket, DeletesMany, RemoteError
 from etcloud.remote.clients import BUCKET_SCHEMES, ask, ask_each, client_for, or_none, scheme_of
 from etcloud.remote.logins import Login
 from etcloud.remote.secrets import has_credentials, redacted
@@ -118,12 +118,12 @@ class Folder:
         """Delete these keys, and the folders that are left empty, this one included."""
         with self._explaining("delete from"):
             if not self.is_local:
-                delete = self._bucket.delete
-                ask_each(lambda key: or_none(delete(f"{self.url}/{key}")), keys)
+                _delete_objects(self._bucket, [f"{self.url}/{key}" for key in keys])
                 return
             for key in keys:
                 Path(self.url, key).unlink(missing_ok=True)
-            parents = {Path(), *(parent for key in keys for parent in Path(key).parents)}
+            folders = [Path(folder) for folder in {key.rpartition("/")[0] for key in keys}]
+            parents = {Path(), *folders, *(parent for one in folders for parent in one.parents)}
             for parent in sorted(parents, reverse=True):
                 with suppress(OSError):
                     Path(self.url, parent).rmdir()
@@ -156,6 +156,17 @@ class Folder:
             return f"{cause}. {error.cure}"
         address = "AWS_ENDPOINT_URL" if self.url.startswith("s3") else "its address"
         return f"{cause}. Check the server and {address}, then run the job again."
+
+
+def _delete_objects(bucket: Bucket, urls: Sequence[str]) -> None:
+    """What a request for many leaves is tried one by one, which also tells why it was left."""
+    if isinstance(bucket, DeletesMany) and len(urls) > 1:
+        groups = {
+            urls[at]: urls[at : at + KEYS_AT_ONCE] for at in range(0, len(urls), KEYS_AT_ONCE)
+        }
+        left = ask_each(lambda first: bucket.delete_many(groups[first]), [*groups])
+        urls = [url for some in left.values() for url in some]
+    ask_each(lambda url: or_none(bucket.delete(url)), urls)
 
 
 def _read_file(path: str) -> bytes | None:

@@ -6,6 +6,7 @@ import io
 
 import pytest
 import s3fs
+from botocore.client import BaseClient
 from scipy.io import netcdf_file
 
 
@@ -46,9 +47,13 @@ def test_scipy_reads_attributes_through_one_method_into_one_dict():
 
 def test_s3fs_has_a_coroutine_for_any_request():
     method = getattr(s3fs.S3FileSystem, "_call_s3", None)
-    assert inspect.iscoroutinefunction(method), gone("S3FileSystem._call_s3", "remote/s3.py")
+    assert inspect.iscoroutinefunction(method), gone("S3FileSystem._call_s3", "remote/s3")
 
 
 def test_s3fs_counts_its_retries_in_an_attribute():
     retries = getattr(s3fs.S3FileSystem, "retries", None)
-    assert isinstance(retries, int), gone("S3FileSystem.retries", "remote/s3.py")
+    assert isinstance(retries, int), gone("S3FileSystem.retries", "remote/s3")
+
+
+def test_botocore_clients_give_their_credentials():
+    assert hasattr(BaseClient, "_get_credentials"), gone("_get_credentials", "remote/s3/route.py")

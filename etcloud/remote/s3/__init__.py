@@ -1,12 +1,16 @@
-"""S3, through s3fs's connection. Its own methods would list, ask for sizes, and retry."""
+"""S3. The first request to a bucket goes through s3fs's botocore client, and later ones by `route`.
+
+s3fs's own methods would list, ask for sizes, and retry.
+"""
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import aiohttp
 import fsspec
@@ -27,6 +31,7 @@ from etcloud.remote.answers import (
     whole_size,
 )
 from etcloud.remote.logins import Login, file_state
+from etcloud.remote.s3.route import Moved, Route
 from etcloud.remote.secrets import redacted
 
 _AWS_FILES = {"AWS_SHARED_CREDENTIALS_FILE": "credentials", "AWS_CONFIG_FILE": "config"}
@@ -36,6 +41,10 @@ _BROKEN = (
 )
 _answered: WeakSet[Any] = WeakSet()
 """Their servers are not misnamed, and so are worth waiting for."""
+_routes: WeakKeyDictionary[Any, dict[str, Route | None]] = WeakKeyDictionary()
+"""By botocore's client and the bucket."""
+_sent: ContextVar[Any] = ContextVar("sent", default=None)
+"""The last request that botocore has sent for this task."""
 
 
 class S3:
@@ -65,13 +74,14 @@ class S3:
         try:
             with self.translating():
                 response = await self._call("get_object", url, **part)
-                try:
-                    content = await response["Body"].read()
-                finally:
-                    response["Body"].close()
+                if not isinstance(content := response["Body"], bytes):
+                    try:
+                        content = await response["Body"].read()
+                    finally:
+                        response["Body"].close()
         except _PastTheEnd:
             return await self.head(url)
-        if span and "ContentRange" not in response:
+        if span and "content-range" not in response["ResponseMetadata"]["HTTPHeaders"]:
             content = content[slice(*span)]
         return _answer(response, content)
 
@@ -85,7 +95,7 @@ class S3:
         keys = []
         while True:
             with self.translating():
-                page = await self.system._call_s3("list_objects_v2", **asked, **self.system.req_kw)
+                page = await self._send("list_objects_v2", asked)
             keys += [one["Key"] for one in page.get("Contents", ()) if one["Key"][-1] != "/"]
             keys += [one["Prefix"] for one in page.get("CommonPrefixes", ())]
             if not page.get("IsTruncated"):
@@ -101,13 +111,44 @@ class S3:
         with self.translating():
             await self._call("delete_object", url)
 
+    async def delete_many(self, urls: Sequence[str]) -> list[str]:
+        places = {self.system.split_path(url)[1]: url for url in urls}
+        keys = {"Objects": [{"Key": key} for key in places], "Quiet": True}
+        asked = {"Bucket": self.system.split_path(urls[0])[0], "Delete": keys}
+        try:
+            with self.translating():
+                response = await self._send("delete_objects", asked)
+        except Trouble:
+            raise
+        except (RemoteError, Absent):  # Not every server knows this request, or its checksum.
+            return list(urls)
+        left = [one.get("Key") for one in response.get("Errors", ())]
+        return [places[key] for key in left] if places.keys() >= set(left) else list(urls)
+
     async def _call(self, method: str, url: str, **more: Any) -> Any:
         bucket, key, version = self.system.split_path(url)
         if not key:
             raise Absent(url)
-        more |= self.system.req_kw | ({"VersionId": version} if version else {})
-        response = await self.system._call_s3(method, Bucket=bucket, Key=key, **more)
-        _answered.add(self.system)
+        more |= {"VersionId": version} if version else {}
+        return await self._send(method, {"Bucket": bucket, "Key": key, **more})
+
+    async def _send(self, method: str, asked: dict[str, Any]) -> Any:
+        system, bucket, asked = self.system, asked["Bucket"], asked | self.system.req_kw
+        await system.set_session()
+        if (client := await system.get_s3(bucket)) not in _routes:
+            client.meta.events.register("before-send.s3", _note)
+        routes = _routes.setdefault(client, {})
+        if (route := routes.get(bucket)) and route.offers(method):
+            try:
+                return await route.call(method, asked)
+            except Moved:
+                routes.pop(bucket, None)
+        _sent.set(None)
+        response = await system._call_s3(method, **asked)
+        _answered.add(system)
+        if bucket not in routes and (request := _sent.get()):
+            routes[bucket] = Route.like(request, asked.get("Key", ""), system, client)
+        _sent.set(None)  # It holds the payload.
         return response
 
     @contextmanager
@@ -159,6 +200,10 @@ class S3:
 
 class _PastTheEnd(Exception):
     """The range starts where the object has ended."""
+
+
+def _note(request: Any, **others: Any) -> None:
+    _sent.set(request)
 
 
 def _answer(response: dict[str, Any], content: bytes) -> Answer:
