@@ -2,8 +2,12 @@
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+import threading
+from collections import deque
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
 from typing import Any, TypeVar
 
@@ -109,6 +113,39 @@ def ask_each(
 
     retried(attempt, progress=answers.__len__)
     return answers
+
+
+def begun(call: Callable[[], T]) -> Future[T]:
+    """Runs it in a thread of its own, with the caller's patience. No exit waits for that thread."""
+    future = Future[T]()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=[run], daemon=True).start()
+    return future
+
+
+def overlapping(calls: Iterable[Callable[[], T]], ahead: int) -> Iterator[T]:
+    """The results in order. Up to `ahead` calls are under way while the caller uses a result, or
+    while `calls` prepares the next. After an error, none is left under way."""
+    if not ahead:
+        yield from (call() for call in calls)
+        return
+    running = deque[Future[T]]()
+    try:
+        for call in calls:
+            running.append(begun(call))
+            if len(running) > ahead:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    except Exception:
+        wait(running)
+        raise
 
 
 def matching(client: Client, pattern: str) -> list[str]:

@@ -7,7 +7,7 @@ empty or not, and carries a checksum, so here a lost or altered chunk is an erro
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import dask.array
@@ -17,14 +17,18 @@ from dask.base import tokenize
 from numcodecs import blosc
 from numpy.typing import NDArray
 
+from etcloud.remote.clients import overlapping
 from etcloud.remote.retry import patience, patiently
 from etcloud.store.folder import Folder, StorageError
 
 Region = Mapping[str, slice]
 """A block, as a slice for each dimension that it does not span."""
 
-BATCH_BYTES = 32 * 2**20
-"""Chunks travel in batches of about this much, so that requests overlap in bounded memory."""
+BATCH_BYTES = 16 * 2**20
+"""Chunks travel in batches of up to this much, so that requests overlap in bounded memory."""
+_BATCHES_AHEAD = 3
+"""So many are on their way while one is decoded or encoded."""
+_BATCH_CHUNKS = 256
 
 REPAIR_ADVICE = "Run `etcloud verify` on its output, and then its job again."
 
@@ -32,8 +36,8 @@ _LEVEL = 5
 
 
 def buffer_bytes(folder: Folder) -> int:
-    """What reading and writing hold beside the values: a chunk in a few forms, and two batches."""
-    return 40 * 2**20 + 2 * _batch_bytes(folder)
+    """What reading and writing hold beside the values: a chunk in a few forms, and the batches."""
+    return 40 * 2**20 + (2 if folder.is_local else _BATCHES_AHEAD + 1) * _batch_bytes(folder)
 
 
 def _batch_bytes(folder: Folder) -> int:
@@ -117,33 +121,46 @@ class Array:
             key = "/".join([self.name, "c", *(p[0] for p in piece)])
             yield key, tuple(p[1] for p in piece), tuple(p[2] for p in piece)
 
-    def _batches(self, folder: Folder, region: Region) -> Iterator[list[Any]]:
-        chunk_bytes = int(np.prod(self.chunks)) * np.dtype(self.dtype).itemsize
-        pieces, most = self.pieces(region), _batch_bytes(folder)
-        while batch := list(itertools.islice(pieces, max(1, most // chunk_bytes))):
-            yield batch
+    @property
+    def _chunk_bytes(self) -> int:
+        return int(np.prod(self.chunks)) * np.dtype(self.dtype).itemsize
+
+    def _ahead(self, folder: Folder) -> int:
+        """Fewer batches, if one chunk is larger than a batch should be."""
+        fitting = (_BATCHES_AHEAD + 1) * BATCH_BYTES // max(self._chunk_bytes, BATCH_BYTES)
+        return 0 if folder.is_local else max(0, fitting - 1)
+
+    def _fetched(self, folder: Folder, region: Region) -> Iterator[tuple[Any, bytes | None]]:
+        """Each of `pieces`, with its chunk as it is stored."""
+
+        def fetch(batch: list[Any]) -> list[tuple[Any, bytes | None]]:
+            return list(zip(batch, folder.read_many([key for key, _, _ in batch]), strict=True))
+
+        pieces, count = self.pieces(region), max(1, _batch_bytes(folder) // self._chunk_bytes)
+        batches = iter(lambda: list(itertools.islice(pieces, count)), [])
+        calls = (partial(fetch, batch) for batch in batches)
+        return itertools.chain.from_iterable(overlapping(calls, self._ahead(folder)))
 
     def read(self, folder: Folder, region: Region) -> NDArray:
         """Where all is empty, as over the sea, the result is a view of a single value."""
         shape, fill = [len(span) for span in self.extent(region)], np.array(self.fill, self.dtype)
         values, chunk = np.empty(shape, self.dtype), np.empty(self.chunks, self.dtype)
         blank, blanks, pieces = _uniform_chunk(self.chunks, self.dtype, fill.tobytes()), [], 0
-        for batch in self._batches(folder, region):
-            contents, pieces = folder.read_many([key for key, _, _ in batch]), pieces + len(batch)
-            for (key, in_chunk, in_region), content in zip(batch, contents, strict=True):
-                if content == blank:
-                    blanks.append(in_region)
-                    continue
-                if content is None or not is_intact(content):
-                    raise StorageError(
-                        f"{folder.url}/{key} is {'missing' if content is None else 'corrupt'}. "
-                        f"{REPAIR_ADVICE}"
-                    )
-                part = values[(*in_region, ...)]
-                direct = part.shape == chunk.shape and part.flags.c_contiguous
-                blosc.decompress(memoryview(content)[:-4], (part if direct else chunk).reshape(-1))
-                if not direct:
-                    values[in_region] = chunk[in_chunk]
+        for (key, in_chunk, in_region), content in self._fetched(folder, region):
+            pieces += 1
+            if content == blank:
+                blanks.append(in_region)
+                continue
+            if content is None or not is_intact(content):
+                raise StorageError(
+                    f"{folder.url}/{key} is {'missing' if content is None else 'corrupt'}. "
+                    f"{REPAIR_ADVICE}"
+                )
+            part = values[(*in_region, ...)]
+            direct = part.shape == chunk.shape and part.flags.c_contiguous
+            blosc.decompress(memoryview(content)[:-4], (part if direct else chunk).reshape(-1))
+            if not direct:
+                values[in_region] = chunk[in_chunk]
         if len(blanks) == pieces:
             return np.broadcast_to(fill, shape)
         for in_region in blanks:
@@ -168,22 +185,38 @@ class Array:
         expected = tuple(len(span) for span in self.extent(region))
         if values.shape != expected:
             raise RuntimeError(f"{self.name}: a tile has shape {values.shape}, not {expected}")
+        batches = _in_batches(self._encoded(region, values), _batch_bytes(folder))
+        calls = (partial(folder.write, contents, check) for contents in batches)
+        for _ in overlapping(calls, self._ahead(folder)):
+            pass
+
+    def _encoded(self, region: Region, values: NDArray) -> Iterator[tuple[str, bytes]]:
         chunk = np.empty(self.chunks, self.dtype)
-        for batch in self._batches(folder, region):
-            contents = {}
-            for key, in_chunk, in_region in batch:
-                part = values[in_region]
-                if (only := _only_value(part, self.dtype)) is not None:
-                    contents[key] = _uniform_chunk(self.chunks, self.dtype, only)
-                    continue
+        for key, in_chunk, in_region in self.pieces(region):
+            part = values[in_region]
+            if (only := _only_value(part, self.dtype)) is not None:
+                yield key, _uniform_chunk(self.chunks, self.dtype, only)
+            elif (
+                part.shape == chunk.shape and part.flags.c_contiguous and part.dtype == chunk.dtype
+            ):
+                yield key, _encode(part)
+            else:
                 if part.shape != chunk.shape:
                     chunk.fill(self.fill)
-                elif part.flags.c_contiguous and part.dtype == chunk.dtype:
-                    contents[key] = _encode(part)
-                    continue
                 chunk[in_chunk] = part
-                contents[key] = _encode(chunk)
-            folder.write(contents, check)
+                yield key, _encode(chunk)
+
+
+def _in_batches(chunks: Iterator[tuple[str, bytes]], most: int) -> Iterator[dict[str, bytes]]:
+    """A batch ends where another chunk like its last would not fit."""
+    batch, size = {}, 0
+    for key, content in chunks:
+        batch[key], size = content, size + len(content)
+        if size + len(content) > most or len(batch) == _BATCH_CHUNKS:
+            yield batch
+            batch, size = {}, 0
+    if batch:
+        yield batch
 
 
 class _Sliceable:
