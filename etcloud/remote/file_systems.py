@@ -17,7 +17,7 @@ VERSION_KEYS = ("size", "mtime", "ETag", "etag", "LastModified", "Last-Modified"
 
 class Disk:
     async def get(self, url: str, span: Span | None = None) -> Answer:
-        return await asyncio.to_thread(_read, url, span or (0, None))
+        return await asyncio.to_thread(read_from_disk, url, span or (0, None))
 
     async def head(self, url: str) -> Answer:
         return await self.get(url, (0, 0))
@@ -26,7 +26,7 @@ class Disk:
         return await AnySystem("file").names(folder, start, deep)
 
 
-def _read(path: str, span: Span) -> Answer:
+def read_from_disk(path: str, span: Span = (0, None)) -> Answer:
     try:
         with open(path, "rb") as file:
             found = os.fstat(file.fileno())

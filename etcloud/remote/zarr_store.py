@@ -9,8 +9,9 @@ from fsspec.asyn import get_loop
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from etcloud.remote.answers import Answer, Client, Refusal, RemoteError, Span
+from etcloud.remote.answers import Absent, Answer, Client, Refusal, RemoteError, Span
 from etcloud.remote.clients import WEB_SCHEMES, ask_each, below, or_none, scheme_of
+from etcloud.remote.file_systems import read_from_disk
 from etcloud.remote.retry import retried_async
 
 T = TypeVar("T")
@@ -54,6 +55,18 @@ class TaggedStore(Store):
             raise RemoteError(f"its part {key} changed while it was read", "Read it again.")
         self.tags[key] = tag
         return None if answer is None else prototype.buffer.from_bytes(answer.content)
+
+    def contents(self, keys: Sequence[str]) -> list[bytes | None]:
+        """As `get` for each whole key, and without Zarr's event loop."""
+        found: dict[str, Answer | None] = dict.fromkeys(keys)
+        if scheme_of(self._url) != "file":
+            found = ask_each(lambda key: self._look(self._client.get, key), keys)
+        else:
+            for key in keys:
+                with suppress(Absent):
+                    found[key] = read_from_disk(below(self._url, key))
+        self.tags |= {key: ABSENT if one is None else one.tag for key, one in found.items()}
+        return [None if (one := found[key]) is None else one.content for key in keys]
 
     def present_tags(self, keys: Sequence[str]) -> dict[str, str]:
         """The tags that reading these keys would note now."""

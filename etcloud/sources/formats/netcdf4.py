@@ -10,6 +10,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from etcloud.sources.formats.handle import Handle
+from etcloud.sources.formats.hdf5_chunks import Datasets
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNKED = h5py.h5d.CHUNKED
@@ -33,7 +34,7 @@ def has_long_user_block(stream: IO[bytes], size: int) -> bool:
 
 
 def open_header(handle: Handle) -> xr.Dataset:
-    if (header := plain_header(open_arrays(handle))) is not None:
+    if (header := plain_header(_opened(handle))) is not None:
         return header
     found: Any = handle.path_or_stream()
     return handle.stack.enter_context(
@@ -41,7 +42,11 @@ def open_header(handle: Handle) -> xr.Dataset:
     )
 
 
-def open_arrays(handle: Handle) -> h5py.File:
+def open_arrays(handle: Handle) -> Datasets:
+    return Datasets(_opened(handle))
+
+
+def _opened(handle: Handle) -> h5py.File:
     return handle.stack.enter_context(h5py.File(handle.path_or_stream(), "r"))
 
 

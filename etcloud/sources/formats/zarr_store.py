@@ -1,7 +1,9 @@
 """Zarr 2 and 3. A local array is read in bounded memory."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ from numpy.typing import NDArray
 from zarr.buffer import default_buffer_prototype
 
 from etcloud.errors import EtcloudError
+from etcloud.remote.zarr_store import TaggedStore
 from etcloud.sources.formats.chunking import Chunking
 from etcloud.sources.formats.consolidated import renewed
 from etcloud.sources.formats.handle import Handle
+from etcloud.sources.formats.zarr_chunks import StreamedArray, is_streamed
 
 BYTES_AT_ONCE = 2**24
 
@@ -29,6 +33,7 @@ def open_header(handle: Handle) -> xr.Dataset:
             "it has no consolidated metadata, and a web server cannot list its arrays. Name it "
             "by its bucket's URL, or call zarr.consolidate_metadata on it."
         )
+    is_own = isinstance(store, TaggedStore) and bool(zarr_format)
     store, others = found or (store, {})
     options = {"consolidated": bool(found), "zarr_format": zarr_format}
     header = handle.stack.enter_context(
@@ -38,7 +43,8 @@ def open_header(handle: Handle) -> xr.Dataset:
     for name, array in group.arrays():
         if name in header.variables and array.ndim:
             key = array.metadata.encode_chunk_key((0,) * array.ndim).replace("0", "{}")
-            chunking = Chunking(array.chunks, key, array.shards or array.chunks)
+            objects = array.shards or array.chunks
+            chunking = Chunking(array.chunks, key, objects, is_own and is_streamed(array))
             header.variables[name].encoding["chunking"] = chunking
     # Opening hundreds of arrays takes seconds. These hold text, so that none passes for values.
     blanks = {n: (a.dims, np.broadcast_to(np.str_(), a.shape), a.attrs) for n, a in others.items()}
@@ -63,18 +69,26 @@ class _Arrays:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.opened:
-            array = zarr.open_array(self.store, path=name, mode="r", zarr_format=self.zarr_format)
-            # From a server, many chunks at once are worth their memory.
-            self.opened[name] = array if self.is_remote else _LocalArray(array)
+            self.opened[name] = self._open(name)
         return self.opened[name]
+
+    def _open(self, name: str) -> Any:
+        if isinstance(self.store, TaggedStore) and self.zarr_format:
+            return StreamedArray(self.store, name, self.zarr_format, self.is_remote, self._by_zarr)
+        array = zarr.open_array(self.store, path=name, mode="r", zarr_format=self.zarr_format)
+        return _Indexed(partial(self._by_zarr, array))
+
+    def _by_zarr(self, array: Any, index: tuple[Any, ...]) -> NDArray:
+        # From a server, many chunks at once are worth their memory.
+        return array[index] if self.is_remote else read_in_parts(array, index)
 
 
 @dataclass(frozen=True)
-class _LocalArray:
-    array: Any
+class _Indexed:
+    read: Callable[[tuple[Any, ...]], NDArray]
 
     def __getitem__(self, index: tuple[Any, ...]) -> NDArray:
-        return read_in_parts(self.array, index)
+        return self.read(index)
 
 
 def read_in_parts(array: Any, index: tuple[Any, ...]) -> NDArray:

@@ -110,8 +110,9 @@ class KeptLayers:
                 for number, own in zip(layers, np.split(values, edges, axis), strict=True):
                     kept[file.url, number] = own
             here = wanted[slice(*np.searchsorted(wanted, [layer * depth, (layer + 1) * depth]))]
-            parts.append(kept[file.url, layer].take(here - start, axis))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
+            within = slice(here[0] - start, here[-1] - start + 1, index[along].step)
+            parts.append(kept[file.url, layer][(*[slice(None)] * axis, within)])
+        return np.concatenate(parts, axis, dtype=parts[0].dtype)
 
     def _make_room(self, kept: dict[tuple[str, int], NDArray]) -> None:
         excess = sum(values.size for values in kept.values()) - self._spare_values

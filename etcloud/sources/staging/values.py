@@ -55,7 +55,8 @@ def values_of(
     def stream_in(cells: Window, *, judges: bool = True) -> Stream:
         stored: Stored = KeptLayers(files, filed) if by_layers else files
         if judges and filed.is_unjudged and len(filed):
-            stored = KeptLayers(files, filed, KEPT_FOR_JUDGING)
+            # Of plain values, nothing is read to judge them.
+            stored = stored if _is_plain(filed) else KeptLayers(files, filed, KEPT_FOR_JUDGING)
             judge_first_days(filed, stored, options, cells)
 
         def fetch(first: int, stop: int) -> NDArray:
@@ -99,16 +100,23 @@ def _is_regridded_first(series: Series, steps: Retiming) -> bool:
     return steps.is_interpolated(series) or steps.is_spread(series)
 
 
+def _is_one_read(series: Series, steps: Retiming, regridding: Regridding) -> bool:
+    """Whether its values go straight from each file to the result, in little memory."""
+    if not series.step or not _is_plain(series) or regridding.changes_values(series):
+        return False
+    is_lean = all(not p.is_dear or (p.chunking and p.chunking.is_streamed) for p in series.pieces)
+    return is_lean and np.array_equal(*steps.intervals(series))
+
+
 def _goes_by_layers(series: Series, steps: Retiming, regridding: Regridding) -> bool:
     """Whether reading it a few steps at a time would fetch the same chunks again and again."""
     piece = series.deepest
     if piece is None or piece.depth == 1 or not series.step:
         return False
+    if _is_one_read(series, steps, regridding):
+        return False
     if piece.is_dear:
         return True
-    is_copied = _is_plain(series) and not regridding.changes_values(series)
-    if is_copied and np.array_equal(*steps.intervals(series)):
-        return False
     steps_at_once = BLOCK_VALUES // max(1, _count(regridding.window(series)))
     return steps_at_once < min(_FEW_REPEATS * piece.depth, len(series))
 
