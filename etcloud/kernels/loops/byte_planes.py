@@ -1,4 +1,4 @@
-"""Undoing HDF5's shuffle, which stores the first bytes of all values, then the second, and so on."""
+"""Undoing HDF5's shuffle, which stores every value's first byte, then every second, and so on."""
 
 import numpy as np
 from numpy.typing import NDArray
