@@ -54,9 +54,9 @@ def opened(output):
             except FileNotFoundError:
                 continue
             found[name.removesuffix(".zarr")] = {
-                key: variable.values.astype(
-                    str if variable.dtype.kind in "OT" else variable.dtype
-                ).tobytes()
+                key: repr(variable.values.tolist()).encode()
+                if variable.dtype.kind in "OT"
+                else variable.values.tobytes()
                 for key, variable in store.variables.items()
             }
     return found

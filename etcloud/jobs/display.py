@@ -17,9 +17,10 @@ from rich.progress import (
 from rich.table import Table
 
 from etcloud.jobs.planning.passes import Pass, Plan
-from etcloud.jobs.planning.plan import cuts_of
+from etcloud.jobs.planning.targets import Kind
+from etcloud.jobs.traffic import traffic_of
 from etcloud.sources import Source
-from etcloud.sources.staging.cuts import ABOUT_ONCE
+from etcloud.sources.staging.cuts import ABOUT_ONCE, cuts_of
 
 
 def console(stderr: bool = False) -> Console:
@@ -31,37 +32,78 @@ def console(stderr: bool = False) -> Console:
 
 def print_plan(plan: Plan) -> None:
     out = console()
-    out.print("Reads", style="bold")
+    for title, lines in (("Reads", _reads(plan)), (f"Writes to {plan.output.url}", _writes(plan))):
+        out.print(title, style="bold")
+        for line in lines:
+            out.print(f"  {line}")
+    for table in (_tiles(plan), _traffic(plan)):
+        if table.row_count:
+            out.print()
+            out.print(table, soft_wrap=False)
+    made = (one for planned in plan.passes for one in (*planned.target.inlined(), planned.target))
+    sources = (one for one in plan.unneeded if one.kind is Kind.SOURCE)
+    warnings = (f"{one.name}: {text}" for one in (*sources, *made) for text in one.warnings)
+    for warning in dict.fromkeys([*warnings, *plan.outdated]):
+        out.print(f"warning: {warning}", style="yellow")
+
+
+def _reads(plan: Plan) -> Iterator[str]:
     for planned in plan.passes:
-        if isinstance(source := planned.target.maker, Source):
-            count = len(source.urls)
-            files = source.urls[0] + (f" and {count - 1:,} more" if count > 1 else "")
-            out.print(f"  {planned.target.name}: {files} ({_cost(planned, source)})")
-    out.print(f"Writes to {plan.output.url}", style="bold")
+        step = planned.target
+        targets = [one for one in (step, *step.inlined()) if isinstance(one.maker, Source)]
+        for target, source in zip(targets, step.sources(step.span), strict=True):
+            first, *others = source.urls or [source.options.patterns[0]]
+            files = first + (f" and {len(others):,} more" if others else "")
+            yield f"{target.name}: {files} ({_cost(planned, source)})"
+
+
+def _writes(plan: Plan) -> Iterator[str]:
     for planned in plan.passes:
         target = planned.target
+        for one in target.inlined():
+            verb = "read" if one.kind is Kind.SOURCE else "computed"
+            yield f"{one.name}: no store, since it is {verb} within {target.name}"
         shape = " × ".join(f"{n} {d}" for d, n in target.template.sizes.items() if d != "bnds")
-        content = f"{', '.join(map(str, target.template.data_vars))} ({shape or 'single values'})"
-        out.print(f"  {target.name}: {content if target.is_known else 'known once it has run'}")
+        content = f"{', '.join(target.variables)} ({shape or 'single values'})"
+        content = content if target.is_known else "known once it has run"
+        yield f"{target.name}: {content}{', deleted after use' * planned.is_temporary}"
     for name in plan.later:
-        out.print(f"  {name}: planned once the steps that it needs have run")
-    table = Table("store", "step", "reach", box=None, header_style="bold", pad_edge=False)
-    for heading in ("tiles", "memory per task", "size in memory"):
+        yield f"{name}: planned once the steps before it have run"
+    for target in plan.unneeded:
+        yield f"{target.name}: no store, since nothing that is kept takes it"
+
+
+def _table(words: list[str], numbers: list[str]) -> Table:
+    table = Table(*words, box=None, header_style="bold", pad_edge=False)
+    for heading in numbers:
         table.add_column(heading, justify="right")
+    return table
+
+
+def _size(count: float) -> str:
+    return format_bytes(int(count)) if count else "-"
+
+
+def _tiles(plan: Plan) -> Table:
+    table = _table(["store", "step", "reach"], ["tiles", "memory per task", "size in memory"])
     table.add_column("state")
     for planned in plan.passes:
         target, layout = planned.target, planned.layout
-        sizes = [format_bytes(int(n)) if n else "-" for n in (planned.memory, layout.nbytes)]
+        sizes = _size(planned.memory), _size(layout.nbytes)
         table.add_row(
             target.name, target.step, target.reach, f"{layout.tiles:,}", *sizes, _state(planned)
         )
-    out.print()
-    out.print(table, soft_wrap=False)
-    for planned in plan.passes:
-        for warning in planned.target.warnings:
-            out.print(f"warning: {planned.target.name}: {warning}", style="yellow")
-    for warning in plan.outdated:
-        out.print(f"warning: {warning}", style="yellow")
+    return table
+
+
+def _traffic(plan: Plan) -> Table:
+    table = _table(["left to do"], ["read, uncompressed", "written, uncompressed", "requests"])
+    rows = {p.target.name: tuple(traffic_of(p)) for p in plan.passes if p.state != "done"}
+    if len(rows) > 1:
+        rows["in all"] = tuple(map(sum, zip(*rows.values(), strict=True)))
+    for name, (read, written, requests) in rows.items():
+        table.add_row(name, _size(read), _size(written), f"{requests:,}")
+    return table
 
 
 def _cost(planned: Pass, source: Source) -> str:

@@ -40,7 +40,7 @@ def run(
     options: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> dict[str, str]:
-    """Do what is missing of a job, and return the URL of each source's and step's store.
+    """Do what is missing of a job, and return the URL of each store that it keeps.
 
     Args:
         job: The path of a job file, or the same content as a dict.
@@ -132,12 +132,16 @@ def _carry_out(
     patience = float(dask.config.get("etcloud.patience", PATIENCE_SECONDS))
     with patiently(patience), Journal.open(plan.output, status, on_wait) as journal:
         on_progress = on_start()
-        while True:  # Even the first plan is made again: it was made without the lease.
-            plan = make_plan(job, threads, memory, sources, overwrite)
-            driver.refuse_changes(plan, overwrite)
+        # The plan was made without the lease. It holds only if no other run has ever had that.
+        is_current = journal.lease.number == 1
+        while True:
+            if not is_current:
+                plan = make_plan(job, threads, memory, sources, overwrite)
+                driver.refuse_changes(plan, overwrite)
             driver.Driver(plan, client, journal, patience, on_progress).execute()
             if not plan.later:
                 break
+            is_current = False
         write_catalogue(plan.output)
         if job.report:
             from etcloud.reporting.page import report  # Matplotlib is slow to import.
@@ -151,7 +155,7 @@ def _carry_out(
 def _looks_finished(job: Job) -> bool:
     """Whether the last run finished stores of all these names."""
     last = Status.read(Folder(job.output))
-    return bool(last and last.state == "done" and last.urls.keys() >= {*job.sources, *job.steps})
+    return bool(last and last.state == "done" and last.urls.keys() >= job.kept)
 
 
 def _is_complete(job: Job, plan: Plan) -> bool:

@@ -20,7 +20,7 @@ from etcloud.errors import EtcloudError, collecting_warnings
 from etcloud.reporting import plots
 from etcloud.reporting.tables import score_tables, scores_uncertainty, to_csv
 from etcloud.store.folder import Folder
-from etcloud.store.store import orphaned, stores_in
+from etcloud.store.store import NOT_KEPT, orphaned, stores_in
 from etcloud.version import __version__
 
 _CAPTIONS = {
@@ -67,14 +67,14 @@ def report(output: str | os.PathLike[str], folder: str | os.PathLike[str] | None
         warnings.filterwarnings("ignore", "(Mean of empty|All-NaN|invalid value)", RuntimeWarning)
         order = sorted(stores, key=lambda name: TOTAL not in stores[name])
         sections = [_means(stores), *(_section(name, stores[name], files) for name in order)]
-    cautions += _scored_where_fitted(stores)
+    cautions += _scored_where_fitted(stores) + _perhaps_scored_where_fitted(stores)
     pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
     pages.filters["cell"] = _cell
     files["report.html"] = pages.get_template("page.html").render(
         output=home.url,
         version=__version__,
         sections=[section for section in sections if section.figures or section.tables],
-        stores={name: _provenance(store) for name, store in stores.items()},
+        stores=_not_kept(stores) | {name: _provenance(store) for name, store in stores.items()},
         cautions=cautions,
         orphaned=stale,
         outdated={name: why for name in stores if (why := found[name].revision().why_outdated())},
@@ -179,15 +179,42 @@ def _scored_where_fitted(stores: Mapping[str, xr.Dataset]) -> list[str]:
     ]
 
 
+def _perhaps_scored_where_fitted(stores: Mapping[str, xr.Dataset]) -> list[str]:
+    """The same where the correction or its fit was not kept, so that its sites are unknown."""
+    cautions = []
+    for name, scores in stores.items():
+        inputs = json.loads(scores.attrs.get("etcloud_made_from", "{}"))
+        records = _not_kept({key: stores[key] for key in (name, *inputs) if key in stores})
+        unknown = [key for key, one in records.items() if one["step"].endswith("_correction")]
+        if scores.attrs["etcloud_step"] == "evaluate" and unknown:
+            cautions.append(
+                f"In {name}, a correction may be scored at sites that it was fitted to, which "
+                f"flatters it. Add {' and '.join(unknown)} to `keep`, and the report checks this."
+            )
+    return cautions
+
+
 def _provenance(store: xr.Dataset) -> dict[str, Any]:
-    settings = json.loads(store.attrs["etcloud_settings"])
     return {
         "history": store.attrs["history"],
         "revision": store.attrs.get("etcloud_revision", 0),
         "inputs": store.attrs["etcloud_inputs"],
-        "settings": {key: value for key, value in settings.items() if value not in (None, {})},
+        "settings": _stated(json.loads(store.attrs["etcloud_settings"])),
         "warnings": json.loads(store.attrs["etcloud_warnings"]),
     }
+
+
+def _not_kept(stores: Mapping[str, xr.Dataset]) -> dict[str, dict[str, Any]]:
+    """The provenance of what these stores rest on, and has no store of its own."""
+    return {
+        name: one | {"history": f"not kept: {one['step']}", "settings": _stated(one["settings"])}
+        for store in stores.values()
+        for name, one in json.loads(store.attrs.get(NOT_KEPT, "{}")).items()
+    }
+
+
+def _stated(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value not in (None, {})}
 
 
 def _cell(value: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -20,13 +20,12 @@ from etcloud.sources.files.opening import Files
 from etcloud.sources.headers.variable_names import unread_fields
 from etcloud.sources.options import Frequency, ReadOptions
 from etcloud.sources.presets import preset_of, with_preset
-from etcloud.sources.scanning.chunk_reads import chunks_in
 from etcloud.sources.scanning.join import find_series
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.scope import Box, Scope
 from etcloud.sources.space.dimensions import Space
 from etcloud.sources.space.grid import Grid
-from etcloud.sources.staging.cuts import ChunkSpans, Cuts
+from etcloud.sources.staging.cuts import ChunkSpans, Cuts, Reading
 from etcloud.sources.staging.dataset import as_dataset
 from etcloud.sources.staging.fingerprint import fingerprint_of
 from etcloud.sources.staging.regridding import Regridding, space_of
@@ -106,17 +105,28 @@ class Source:
         """Roughly the memory that `load` needs beyond its result."""
         return working_bytes(self.series, self._steps, self.regridding)
 
+    def reading(self, cuts: Cuts) -> Reading:
+        """What it takes to load all these blocks, one by one."""
+        blocks = {dim: len(edges) - 1 for dim, edges in cuts.items()}
+        in_time, in_space = blocks.pop("time", 1), math.prod(blocks.values())
+        values = chunks = 0
+        for series, spans in self._spans:
+            if spans is None:
+                cells = math.prod(map(len, self.regridding.window(series)))
+                values += len(series) * cells * in_space * (1 if series.step else in_time)
+                continue
+            values += (reads := spans.reads(cuts)) * spans.chunk_values
+            chunks += reads if series.pieces[0].file.root else 0
+        opened = self._file_count and (self._file_count + in_time - 1) * in_space
+        return Reading(4 * values, chunks, opened)
+
     @cached_property
-    def decoded_bytes(self) -> int:
-        """What `load` takes from the files, as float32. A chunk counts whole."""
-        total = 0
-        for series in map(self._steps.as_read, self._fields):
-            window = self.regridding.window(series)
-            in_chunks = (
-                chunks_in(series, window) * series.pieces[0].chunk_values if len(series) else 0
-            )
-            total += in_chunks or len(series) * math.prod(map(len, window))
-        return 4 * total
+    def has_chunks_in_space(self) -> bool:
+        """Whether a block of its cells can be read without the rest of the map."""
+        if any(spans is None for series, spans in self._spans if series.space.sizes):
+            return False
+        is_remote = any("://" in file.url and not file.root for file in self._files)
+        return not is_remote and not space_of(self.series).is_mosaic
 
     @cached_property
     def held_for_each_value(self) -> float:
@@ -133,9 +143,19 @@ class Source:
 
     def chunk_reads(self, cuts: Cuts) -> list[tuple[ChunkSpans, int]]:
         """For each field in a Zarr store, its chunks, and how many these blocks would read."""
-        stored = (one for one in self._fields if one.pieces and one.pieces[0].file.root)
-        spans = filter(None, (ChunkSpans.of(one, self._steps, self.regridding) for one in stored))
-        return [(own, own.reads(cuts)) for own in spans]
+        stored = (spans for one, spans in self._spans if spans and one.pieces[0].file.root)
+        return [(spans, spans.reads(cuts)) for spans in stored]
+
+    @cached_property
+    def _spans(self) -> list[tuple[Series, ChunkSpans | None]]:
+        steps = self._steps
+        return [
+            (steps.as_read(one), ChunkSpans.of(one, steps, self.regridding)) for one in self._fields
+        ]
+
+    @cached_property
+    def _file_count(self) -> int:
+        return sum(not file.root for file in self._files)
 
     @property
     def _fields(self) -> list[Series]:
@@ -221,6 +241,13 @@ class Source:
     def only(self, *names: str) -> "Source":
         """The view of some of the variables that are read from the files."""
         return replace(self, series=tuple(s for s in self.series if s.name in names), adds_et=False)
+
+    def giving(self, variables: Collection[str]) -> "Source":
+        """The view that reads no more than these of the variables of `load` need."""
+        names = [series.name for series in self.series]
+        if "et" in names or "et" not in variables:
+            return self.only(*variables)
+        return replace(self.only(*variables, *ingredients("et", names)), adds_et=True)
 
     def template(self) -> xr.Dataset:
         """What `load` returns, with lazy placeholders for the values."""

@@ -57,6 +57,10 @@ class Layout:
         return math.prod(self._counts)
 
     @property
+    def variables(self) -> set[str]:
+        return {array.name for array in self.arrays}
+
+    @property
     def nbytes(self) -> int:
         return sum(math.prod(a.shape) * np.dtype(a.dtype).itemsize for a in self.arrays)
 

@@ -20,6 +20,8 @@ from etcloud.store.metadata import ROOT, from_skeleton, to_skeleton
 from etcloud.store.revision import Revision
 
 FORMAT_VERSION = 1
+NOT_KEPT = "etcloud_not_kept"
+"""A store's attribute with the settings and warnings of what it rests on, and is not kept."""
 
 # Inside the store, so that deleting a store also deletes the marks that say it is done.
 _STATE = "_etcloud"
@@ -192,7 +194,7 @@ class Store:
         self.folder.delete([ROOT])
         keys = self.folder.listing()
         self.folder.delete([key for key in keys if key.startswith(f"{_MARKS}/")])
-        arrays = {array.name for array in manifest.layout.arrays}
+        arrays = manifest.layout.variables
 
         def is_ours(key: str) -> bool:
             chunk = _CHUNK.fullmatch(key)

@@ -8,8 +8,9 @@ import xarray as xr
 import etcloud
 from etcloud import DataWarning, EtcloudError
 from etcloud.cli import main
-from etcloud.jobs.planning.plan import cuts_of, make_plan
+from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.spec.job import load_job
+from etcloud.sources.staging.cuts import cuts_of
 from tests.archives import products, world
 from tests.archives.replica import Array, Replica, coordinate
 

@@ -75,6 +75,22 @@ def test_only_a_revision_of_the_values_in_use_changes_a_job(client, tmp_path, za
             assert after.etcloud_inputs != before.etcloud_inputs
 
 
+def test_a_revision_is_seen_in_a_source_that_was_read_in_place(server, client, tmp_path):
+    store = server.stores["x"] = replica()
+    et = store.arrays["et"].values
+    job = job_for(f"{server.url}/x", tmp_path, keep=["sums"])
+    assert [one.name for one in make_plan(load_job(job)).passes[0].target.inlined()] == ["a"]
+    etcloud.run(job, client)
+    et[10] = 9  # Before the period, in a chunk that is used.
+    assert states(job) == {"done"}
+    et[50, 1, 5] = 7
+    with pytest.raises(EtcloudError, match=r"sums\.zarr: .*a have been revised"):
+        etcloud.run(job, client)
+    sums = xr.load_dataset(etcloud.run(job, client, overwrite=True)["sums"]).et
+    np.testing.assert_allclose(sums[0], et[31:59, :3, :6].sum(0), rtol=1e-5)
+    assert states(job) == {"done"}
+
+
 def test_a_chunk_that_appears_or_goes_is_a_revision(server, client, tmp_path):
     store = server.stores["x"] = replica()
     et, absent = store.arrays["et"].values, [40]

@@ -11,6 +11,8 @@ import xarray as xr
 
 import etcloud
 from etcloud.cli import main
+from etcloud.jobs.planning.plan import make_plan
+from etcloud.jobs.spec.job import load_job
 
 # Chains this short do not converge, and say so.
 pytestmark = pytest.mark.filterwarnings("ignore:.*table.*:etcloud.errors.DataWarning")
@@ -20,7 +22,7 @@ PRODUCTS = ["sfe", "a", "b"]
 
 
 @pytest.fixture(scope="module")
-def output(world, client, tmp_path_factory):
+def whole_job(world, tmp_path_factory):
     folder = tmp_path_factory.mktemp("truth")
     shutil.copy(world / "sites.csv", folder)
     ring = [[-6, 32], [-3, 32], [-3, 35], [-6, 35], [-6, 32]]
@@ -69,9 +71,13 @@ def output(world, client, tmp_path_factory):
         "slope": {"run": "trend", "data": "merged", "min_years": 3},
         "areas": {"run": "area_summary", "data": "merged"},
     }
-    job = {"output": folder / "out", "report": True, "sources": sources, "steps": steps}
-    etcloud.run(job, client)
-    return folder / "out"
+    return {"output": folder / "out", "report": True, "sources": sources, "steps": steps}
+
+
+@pytest.fixture(scope="module")
+def output(whole_job, client):
+    etcloud.run(whole_job, client)
+    return whole_job["output"]
 
 
 def store(output, name):
@@ -82,6 +88,21 @@ def test_a_calibration_serves_a_later_step_of_its_job(output):
     rmse = store(output, "scores").rmse.sel(group="all").mean("site").to_series()
     assert rmse["fitted"] < rmse["shipped"]
     assert rmse["merged"] < rmse["simple_average"] < rmse[PRODUCTS].min()
+
+
+def test_steps_that_wait_for_others_give_the_same_bits_with_keep(
+    whole_job, output, client, tmp_path
+):
+    kept = ["fitted", "slope", "basin_scores"]
+    job = whole_job | {"output": tmp_path, "keep": kept, "report": False}
+    assert set(etcloud.run(job, client)) == set(kept)
+    assert {path.name for path in tmp_path.glob("*.zarr")} == {f"{name}.zarr" for name in kept}
+    for name in kept:
+        xr.testing.assert_equal(store(tmp_path, name), store(output, name))
+    # The calibration is gone, and yet it is known that nothing needs it any more.
+    plan = make_plan(load_job(job))
+    assert not plan.later
+    assert [one.state for one in plan.passes] == ["done"] * 3
 
 
 @pytest.mark.parametrize(

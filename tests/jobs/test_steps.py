@@ -103,6 +103,8 @@ def test_from_three_hourly_forcing_through_three_models_to_a_merge(models, clien
     assert_same(stores["three_t"], etcloud.three_t(hourly_forcing(models, stores)))
     assert_same(stores["merged"], etcloud.merge({name: stores[name].et for name in names}))
     assert 1 < stores["merged"].et.mean() < 5
+    alone = {"output": f"{models['output']}/alone", "keep": "merged", "tile_memory": tile_memory}
+    assert_same(opened(etcloud.run(models | alone, client))["merged"], stores["merged"])
 
 
 @pytest.mark.filterwarnings("ignore:.*lacks bare soil")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from etcloud.errors import EtcloudError
 from etcloud.jobs.planning.targets import Kind, Target
+from etcloud.store.folder import Folder
 from etcloud.store.revision import Revision
 from etcloud.store.store import Store
 
@@ -23,19 +24,38 @@ def keep_or_replace(
     assert manifest is not None
     recorded = manifest.revision or Revision.first(target.step, inputs)
     is_behind = recorded.key != Revision.of(target.step, inputs, recorded.number).key
-    stored = {array.name for array in manifest.layout.arrays}
+    stored = manifest.layout.variables
     missing_variables = [str(name) for name in target.template.data_vars if name not in stored]
     if overwrite and (is_behind or missing_variables):
-        target.replaces = True
         return
     target.revision, target.missing_variables = recorded, missing_variables
+    target.is_finished = True
     if is_behind or stored != set(target.template.data_vars):
         target.template, target.computed = store.open(), None
 
 
+def use_if_current(target: Target, output: Folder) -> None:
+    """For a target that is not kept. A store of its name in the output is used if it is what this
+    run would make, and is never changed. Otherwise the target is temporary."""
+    for target.is_temporary in (False, True):
+        manifest = (store := target.store_in(output)).manifest()
+        if manifest is None or store.attributes() is None:
+            continue
+        if target.is_content_of(manifest) and set(target.variables) <= manifest.layout.variables:
+            target.is_finished = True
+            target.template = target.template if target.is_known else store.open()
+            return
+        target.has_namesake |= not target.is_temporary
+
+
 def outdated_warning(target: Target) -> str:
-    """Empty unless the store is outdated, or will be once it is made."""
-    if not (why := target.revision.why_outdated()):
+    """Empty unless its store in the output is outdated, or will be once it is made."""
+    if target.has_namesake:
+        return (
+            f"{target.name}: the store of this name in the output is from other settings, inputs "
+            "or an earlier etcloud. This job does not use it. Delete it, or add the name to `keep`."
+        )
+    if not target.is_kept or not (why := target.revision.why_outdated()):
         return ""
     if target.kind is Kind.EXTERNAL:
         cure = "Run the job that made it with --overwrite, and then this one."

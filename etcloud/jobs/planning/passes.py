@@ -8,14 +8,14 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.planning.targets import Kind, Target
 from etcloud.store.folder import Folder
 from etcloud.store.layout import Layout
-from etcloud.store.store import Store
+from etcloud.store.store import NOT_KEPT, Store
 
 MOST_TILES = 10**6
 
 StoreState = Literal["new", "partial", "done", "changed"]
 
 
-@dataclass
+@dataclass(eq=False)
 class Pass:
     """One sweep of tiles, which fills one store."""
 
@@ -26,10 +26,11 @@ class Pass:
     done: set[int]
     memory: float
     reads: dict[str, "Pass"] = field(default_factory=dict)
+    """By the paths of `Target.stored_inputs`."""
 
     @property
     def is_temporary(self) -> bool:
-        return self.target.kind is Kind.RECHUNKED
+        return self.target.is_temporary
 
     @property
     def missing(self) -> list[int]:
@@ -42,24 +43,36 @@ class Plan:
     passes: list[Pass]
     """Each comes after those that it reads."""
     later: list[str]
-    """Steps that can be planned only once these passes are done."""
+    """Sources and steps that can be planned only once these passes are done."""
     outdated: list[str]
     """A warning for each store that lacks a correction, and that this run will not replace."""
+    unneeded: list[Target] = field(default_factory=list)
+    """Sources and steps from which nothing that is kept is made."""
 
     @property
     def urls(self) -> dict[str, str]:
-        return {p.target.name: p.store.folder.url for p in self.passes if not p.is_temporary}
+        return {p.target.name: p.store.folder.url for p in self.passes if p.target.is_kept}
 
     def recorded(self, attribute: str) -> dict[str, Any]:
-        """A JSON attribute of each finished store."""
-        stores = {p.target.name: p.store.attributes() for p in self.passes if not p.is_temporary}
-        return {name: json.loads(found[attribute]) for name, found in stores.items() if found}
+        """A JSON attribute of each finished store that is kept, and has it."""
+        return {
+            name: json.loads(found[attribute])
+            for name, found in self._attributes().items()
+            if attribute in found
+        }
+
+    def _attributes(self) -> dict[str, dict[str, Any]]:
+        kept = (planned for planned in self.passes if planned.target.is_kept)
+        return {planned.target.name: planned.store.attributes() or {} for planned in kept}
 
     def warnings(self) -> list[str]:
-        warnings = self.recorded("etcloud_warnings")
-        return [
-            f"{name}: {warning}" for name in warnings for warning in warnings[name]
-        ] + self.outdated
+        found = [(one.name, one.warnings) for one in self.unneeded if one.kind is Kind.SOURCE]
+        for name, attributes in self._attributes().items():
+            others = json.loads(attributes.get(NOT_KEPT, "{}"))
+            found += [(other, record["warnings"]) for other, record in others.items()]
+            found.append((name, json.loads(attributes.get("etcloud_warnings", "[]"))))
+        lines = (f"{name}: {warning}" for name, warnings in found for warning in warnings)
+        return [*dict.fromkeys(lines), *self.outdated]
 
 
 def pass_over(target: Target, store: Store, layout: Layout) -> Pass:
@@ -78,17 +91,21 @@ def pass_over(target: Target, store: Store, layout: Layout) -> Pass:
                 f"{store.folder.url} exists, and etcloud did not write it. "
                 f"Move it away, rename {target.name!r}, or choose another output."
             )
-    elif manifest.identity == target.identity:
-        if store.attributes() is None:
-            if manifest.revision_key == target.revision.key and _arrays(manifest.layout) == _arrays(
-                layout
-            ):
-                layout, state, done = manifest.layout, "partial", store.done(target.identity)
-        elif not target.replaces:
-            layout, state, done = manifest.layout, "done", set(range(manifest.layout.tiles))
-    elif store.attributes() is not None:
-        state = "changed"
+    elif store.attributes() is None:
+        if target.is_content_of(manifest) and _arrays(manifest.layout) == _arrays(layout):
+            layout, state, done = manifest.layout, "partial", _done_tiles(target, store)
+    elif manifest.identity != target.identity:
+        state = "new" if target.is_temporary else "changed"
+    elif target.is_finished or target.kind is Kind.RECHUNKED:
+        layout, state, done = manifest.layout, "done", set(range(manifest.layout.tiles))
     return Pass(target, store, layout, state, done, target.memory(store.folder)(layout.tile))
+
+
+def _done_tiles(target: Target, store: Store) -> set[int]:
+    """What is inlined is judged from the marks of all tiles, so one that lacks it is redone."""
+    done, names = store.done(target.identity), {one.name for one in target.inlined()}
+    marks = store.marks(target.identity, done) if names else {}
+    return done - {index for index, mark in marks.items() if names - {*mark.get("inlined", ())}}
 
 
 def _arrays(layout: Layout) -> set[Any]:

@@ -1,7 +1,7 @@
 """From a job's targets to tiles: sizes, rechunking, and what is already done. Writes nothing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import xarray as xr
@@ -11,28 +11,20 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.planning import tile_shapes
 from etcloud.jobs.planning.earlier_stores import outdated_warning
 from etcloud.jobs.planning.identity import digest, refined
+from etcloud.jobs.planning.keeping import Selection, select, tables_of
 from etcloud.jobs.planning.passes import Pass, Plan, pass_over
 from etcloud.jobs.planning.resolve_sources import resolve_sources
 from etcloud.jobs.planning.resolve_steps import resolve_targets
 from etcloud.jobs.planning.targets import Input, Kind, Target
 from etcloud.jobs.planning.tile_shapes import Shape
+from etcloud.jobs.planning.tiling import LONG_CHUNK_TILE_MEMORY, TILE_MEMORY, Tiling, units_of
 from etcloud.jobs.spec.job import Job
 from etcloud.sources import Source
-from etcloud.sources.staging.cuts import Cuts, even_edges
-from etcloud.store.chunks import buffer_bytes
+from etcloud.sources.staging.cuts import cuts_of
 from etcloud.store.folder import Folder
 from etcloud.store.layout import Layout
 from etcloud.store.store import Store
 
-TILE_MEMORY = 500 * 10**6
-LONG_CHUNK_TILE_MEMORY = 1500 * 10**6
-"""The default for a source whose chunks smaller tiles would read several times."""
-SMALLEST_TILE_MEMORY = 16 * 10**6
-"""Below this a task's overhead outweighs what sharing the work would gain."""
-LEAST_DECODED, MOST_DECODED = 64 * 10**6, 32 * 10**9
-"""The bytes that a tile takes from a source's files. It is done again if its worker dies."""
-TEMPORARY_FOLDER = "_scratch"
-"""In the output, for rechunked copies. They are deleted when the run has no more need of them."""
 _MOST_READS_IN_PLACE = 3
 """Staging costs a read, a write and another read."""
 
@@ -50,59 +42,66 @@ def make_plan(
         min(parse_bytes(job.tile_memory or default), thread_memory / 2)
         for default in (TILE_MEMORY, LONG_CHUNK_TILE_MEMORY)
     )
-    planner = _Planner(Folder(job.output), targets, budget, larger, threads)
-    for target in targets.values():
+    output, needed = Folder(job.output), job.needed()
+    units = units_of(one for one in targets.values() if one.name in needed and not one.is_kept)
+    tiling = Tiling(output, budget, larger, threads, units)
+    planner = _Planner(tiling, selection := select(targets, tiling))
+    for target in selection.targets:
         planner.add(target)
-    passes = [
-        planned for planned in planner.passes.values() if planned.target.kind is not Kind.EXTERNAL
-    ]
-    later = [name for name in job.steps if name not in targets]
     plan = Plan(
-        planner.output, passes, later, [*filter(None, map(outdated_warning, targets.values()))]
+        output,
+        [one for one in planner.passes.values() if one.target.kind is not Kind.EXTERNAL],
+        selection.later,
+        [*filter(None, (outdated_warning(one) for one in targets.values() if one.is_ready))],
+        [targets[name] for name in (*job.sources, *job.steps) if name not in needed],
     )
-    _protect_sources(plan)
+    _protect_sources(plan, targets.values())
     return plan
 
 
 @dataclass
 class _Planner:
-    output: Folder
-    targets: Mapping[str, Target]
-    budget: float
-    budget_for_long_chunks: float
-    threads: int
+    tiling: Tiling
+    selection: Selection
     passes: dict[str, Pass] = field(default_factory=dict)
 
     def add(self, target: Target) -> None:
         if isinstance(found := target.maker, Store) and (manifest := found.manifest()):
             self.passes[target.name] = Pass(target, found, manifest.layout, "done", set(), 0)
             return
-        store = Store(self.output / f"{target.name}.zarr")
+        store = target.store_in(self.tiling.output)
+        if target.is_finished or target.reach == "whole":
+            layout = whole_layout(target.template)
+        else:
+            tile, wish = self._tile(target), self._preferred_chunk(target)
+            chunk = tile_shapes.choose_chunk(tile, self.tiling.lengths(target), wish)
+            layout = Layout.of(target.template, tile, {"product": 1} | chunk)
+        planned = pass_over(target, store, layout)
         if target.reach == "whole":
-            planned = pass_over(target, store, whole_layout(target.template))
-            reads = {name: self.passes[name] for name in target.inputs}
-            self.passes[target.name] = replace(planned, reads=reads, memory=0)
-            return
-        tile = self._tile(target)
-        chunk = tile_shapes.choose_chunk(tile, target.sizes, self._preferred_chunk(target))
-        planned = pass_over(target, store, Layout.of(target.template, tile, {"product": 1} | chunk))
-        tile = target.sizes | planned.layout.tile
-        for name, item in target.inputs.items():
-            # Also where it reads the files itself: staging is what judges a source as a whole.
-            planned.reads[name] = self.passes[name]
-            if planned.state == "done":
-                continue
-            if _reads_of_files(target, item, tile) > _MOST_READS_IN_PLACE:
-                planned.reads[name] = self._stage_for_now(item)
-                item.target = planned.reads[name].target
-            if self._reads_per_chunk(target, item, tile) > 2:
-                planned.reads[name] = self._rechunk(target, item, tile)
+            planned.memory = 0
+        if planned.state != "done":
+            for path, item in target.stored_inputs():
+                planned.reads[path] = self._pass_for(target, item, planned.layout)
+            planned.reads |= {name: self.passes[name] for name in tables_of(target)}
         self.passes[target.name] = planned
+
+    def _pass_for(self, reader: Target, item: Input, layout: Layout) -> Pass:
+        """The pass that makes an input, or a copy of it that suits the reader's tiles."""
+        # Also where it reads the files itself: staging is what judges a source as a whole.
+        planned, tile = self.passes[item.target.name], reader.sizes | layout.tile
+        if reader.reach == "whole":
+            return planned
+        if _reads_of_files(reader, item, tile) > _MOST_READS_IN_PLACE:
+            planned = self._stage_for_now(item)
+            item.target = planned.target
+        if self._reads_per_chunk(reader, item, tile) > 2:
+            planned = self._rechunk(reader, item, tile)
+        return planned
 
     def _chunk_of(self, target: Target, item: Input) -> dict[str, float]:
         """An input's chunk, measured along the target's dimensions."""
         chunk: dict[str, float] = {}
-        staged = item.target.kind is not Kind.UNSTAGED
+        staged = item.target.kind is not Kind.UNSTAGED and item.target.name in self.passes
         for array in self.passes[item.target.name].layout.arrays if staged else ():
             # Maps without time are too small for reading them twice to matter.
             if array.name in item.variables and "time" in array.dims:
@@ -117,60 +116,22 @@ class _Planner:
         return math.prod(max(1, min(n, target.sizes[d]) / tile[d]) for d, n in chunk.items())
 
     def _tile(self, target: Target) -> Shape:
-        sizes, memory = target.sizes, target.memory(self.output)
-        smallest = tile_shapes.smallest_tile(sizes, target.reach)
-        aligned = dict(smallest)
-        for item in target.inputs.values():
-            for dim, length in self._chunk_of(target, item).items():
-                aligned[dim] = max(aligned[dim], tile_shapes.round_up(sizes[dim], length))
-        start = aligned if memory(aligned) <= self.budget else smallest
-        tile = tile_shapes.grow_tile(start, sizes, memory, self._limit(target))
-        spans = target.maker.chunk_spans if isinstance(target.maker, Source) else None
-        if spans is None or spans.is_about_once(cuts_of(tile, sizes)):
-            return tile
-        # Its files' chunks are long in time, so its tiles are too, and may cut the map instead.
-        choices = {
-            dim: [even_edges(size, length) for length in tile_shapes.allowed_lengths(size)]
-            for dim, size in sizes.items()
-            if dim in spans.spans
-        }
-        usual = self._limit(target)
-        cuts = spans.best(choices, memory, usual, max(usual, self.budget_for_long_chunks))
-        return tile if cuts is None else sizes | {dim: int(at[1]) for dim, at in cuts.items()}
-
-    def _limit(self, target: Target) -> float:
-        """The budget, or less where that gives every thread a few tiles."""
-        memory = target.memory(self.output)
-        fixed = memory(dict.fromkeys(target.sizes, 0))
-        whole = memory(target.sizes) - fixed
-        share = max(whole / (4 * self.threads), SMALLEST_TILE_MEMORY)
-        share += min(share / 2, buffer_bytes(self.output))
-        # Where the fixed part alone breaks the budget, slivers of tiles would save nothing.
-        limit = max(min(self.budget, fixed + share), 1.1 * fixed)
-        decoded = target.maker.decoded_bytes if isinstance(target.maker, Source) else 0
-        if decoded <= whole:
-            return limit
-        # Its result is smaller than what is read for it, as from hours to days.
-        work = min(max(decoded / (4 * self.threads), LEAST_DECODED), MOST_DECODED)
-        return min(limit, fixed + whole * work / decoded)
+        chunks = (self._chunk_of(target, item) for _, item in target.stored_inputs())
+        return self.selection.tiles.get(target.name) or self.tiling.tile(target, chunks)
 
     def _preferred_chunk(self, target: Target) -> dict[str, float]:
         """The longest chunk that suits all steps which read `target`."""
         preferred: dict[str, float] = {}
-        for reader in self.targets.values():
-            item = reader.inputs.get(target.name)
-            if (
-                item
-                and item.variables
-                and item.target is target
-                and reader.reach in ("series", "map")
-            ):
-                start = tile_shapes.smallest_tile(reader.sizes, reader.reach)
-                memory = reader.memory(self.output)
-                tile = tile_shapes.grow_tile(start, reader.sizes, memory, self._limit(reader))
-                for dim, length in tile.items():
-                    scaled = length * (reader.time_step_ratio(item) if dim == "time" else 1)
-                    preferred[dim] = min(preferred.get(dim, math.inf), scaled)
+        for reader in self.selection.targets:
+            settled = self.selection.tiles.get(reader.name)
+            if reader.is_finished or not (settled or reader.reach in ("series", "map")):
+                continue
+            for _, item in reader.stored_inputs():
+                is_read = item.target.name == target.name and item.target.kind is target.kind
+                if is_read and item.variables:
+                    for dim, length in (settled or self.tiling.tile(reader)).items():
+                        scaled = length * (reader.time_step_ratio(item) if dim == "time" else 1)
+                        preferred[dim] = min(preferred.get(dim, math.inf), scaled)
         return preferred
 
     def _stage_for_now(self, item: Input) -> Pass:
@@ -179,48 +140,57 @@ class _Planner:
         assert isinstance(source.maker, Source)
         maker = source.maker.only(*item.variables)
         identity = digest(source.identity, sorted(item.variables), source.days, source.more_files)
+        name = f"{source.name}.{identity[:6]}"
         copy = replace(
-            source, name=f"{source.name}.{identity[:6]}", kind=Kind.RECHUNKED, identity=identity,
-            maker=maker, template=maker.template(), warnings=[], keep_bits=None, input_log=None,
-            replaces=False,
-        )  # fmt: skip
-        if copy.name not in self.passes:
-            tile = self._tile(copy)
-            layout = Layout.of(copy.template, tile, tile_shapes.choose_chunk(tile, copy.sizes, {}))
-            store = Store(self.output / TEMPORARY_FOLDER / f"{copy.name}.zarr")
-            reads = {source.name: self.passes[source.name]}
-            self.passes[copy.name] = replace(pass_over(copy, store, layout), reads=reads)
-        return self.passes[copy.name]
+            _copy_of(source), name=name, identity=identity, maker=maker, template=maker.template()
+        )
+        if name not in self.passes:
+            tile = self.tiling.tile(copy)
+            chunk = tile_shapes.choose_chunk(tile, self.tiling.lengths(copy), {})
+            self._add_copy(copy, Layout.of(copy.template, tile, chunk), source)
+        return self.passes[name]
 
     def _rechunk(self, reader: Target, item: Input, reader_tile: Shape) -> Pass:
         """A temporary copy of an input, in chunks that fit the reader's tiles."""
         source = item.target
         template = source.template[item.variables].assign_coords(source.template.coords)
         copy = replace(
-            source, kind=Kind.RECHUNKED, step="rechunk", template=template, reach="cell",
-            maker=_sole_input, inputs={source.name: item}, warnings=[], working_memory=0.0,
-            outputs=None, keep_bits=None, computed=None, replaces=False, input_log=None,
+            _copy_of(source), step="rechunk", template=template, reach="cell", maker=_sole_input,
+            inputs={source.name: item},
         )  # fmt: skip
-        sizes = copy.sizes
+        sizes, lengths = copy.sizes, self.tiling.lengths(copy)
         wanted = {
             d: n * (reader.time_step_ratio(item) if d == "time" else 1)
             for d, n in reader_tile.items()
         }
         tile = dict.fromkeys(sizes, 1) | {d: int(n) for d, n in self._chunk_of(copy, item).items()}
         longer = [dim for dim in sizes if tile[dim] < wanted.get(dim, sizes[dim])]
-        tile = tile_shapes.grow(tile, sizes, longer, copy.memory(self.output), self.budget)
+        memory = copy.memory(self.tiling.output)
+        tile = tile_shapes.grow(tile, lengths, longer, memory, self.tiling.budget)
+        # An earlier run may have given the input chunks of other lengths.
+        tile = {dim: tile_shapes.round_up(lengths[dim], length) for dim, length in tile.items()}
         chunk = {
-            d: tile_shapes.round_down(sizes[d], min(n, wanted.get(d, n))) for d, n in tile.items()
+            d: tile_shapes.round_down(lengths[d], min(n, wanted.get(d, n))) for d, n in tile.items()
         }
-        chunk = tile_shapes.choose_chunk(chunk, sizes, {})
+        chunk = tile_shapes.choose_chunk(chunk, lengths, {})
         copy.identity = digest(source.identity, item.variables, chunk)
         copy.identity = refined(copy.identity, revision=source.revision.key)
         copy.name = f"{source.name}.{copy.identity[:6]}"
         if copy.name not in self.passes:
-            store = Store(self.output / TEMPORARY_FOLDER / f"{copy.name}.zarr")
-            planned = pass_over(copy, store, Layout.of(template, tile, chunk))
-            self.passes[copy.name] = replace(planned, reads={source.name: self.passes[source.name]})
+            self._add_copy(copy, Layout.of(template, tile, chunk), source)
         return self.passes[copy.name]
+
+    def _add_copy(self, copy: Target, layout: Layout, source: Target) -> None:
+        planned = pass_over(copy, copy.store_in(self.tiling.output), layout)
+        self.passes[copy.name] = replace(planned, reads={source.name: self.passes[source.name]})
+
+
+def _copy_of(target: Target) -> Target:
+    return replace(
+        target, kind=Kind.RECHUNKED, made_from={}, warnings=[], working_memory=0.0, outputs=None,
+        keep_bits=None, computed=None, input_log=None, is_kept=False, is_temporary=True,
+        is_finished=False,
+    )  # fmt: skip
 
 
 def _reads_of_files(reader: Target, item: Input, tile: Shape) -> float:
@@ -234,13 +204,10 @@ def _reads_of_files(reader: Target, item: Input, tile: Shape) -> float:
     return spans.reads(cuts_of(steps, item.target.sizes)) / spans.reads({})
 
 
-def cuts_of(tile: Mapping[str, int], sizes: Mapping[str, int]) -> Cuts:
-    return {dim: even_edges(sizes[dim], length) for dim, length in tile.items()}
-
-
 def whole_layout(result: xr.Dataset) -> Layout:
     sizes = {str(dim): size for dim, size in result.sizes.items() if dim != "bnds"}
-    return Layout.of(result, {}, tile_shapes.choose_chunk(sizes, sizes, {}))
+    chunk = tile_shapes.choose_chunk(sizes, tile_shapes.lengths_of(sizes), {})
+    return Layout.of(result, {}, chunk)
 
 
 def _sole_input(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -248,13 +215,12 @@ def _sole_input(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return dataset
 
 
-def _protect_sources(plan: Plan) -> None:
+def _protect_sources(plan: Plan, targets: Iterable[Target]) -> None:
     stores = tuple(f"{planned.store.folder.url}/" for planned in plan.passes)
-    for planned in plan.passes:
-        if isinstance(source := planned.target.maker, Source):
-            for url in source.urls:
-                if f"{url.removeprefix('file://')}/".startswith(stores):
-                    raise EtcloudError(
-                        f"sources.{planned.target.name}: {url} is also one of this job's outputs. "
-                        "Choose another output, or another name."
-                    )
+    for target in targets:
+        for url in target.maker.urls if isinstance(target.maker, Source) else ():
+            if f"{url.removeprefix('file://')}/".startswith(stores):
+                raise EtcloudError(
+                    f"{target.entry}: {url} is also one of this job's outputs. "
+                    "Choose another output, or another name."
+                )

@@ -55,12 +55,12 @@ class InputLog:
     def write(
         self, source: Source, region: Region, tags: Tags, checksums: Mapping[str, int]
     ) -> None:
-        """`source` is the view of this region alone."""
+        """`source` is the view of this region, and of the variables in `checksums`, alone."""
         bounds = {dim: [cut.start, cut.stop] for dim, cut in region.items()}
         by_store = [tags.get(url, {}) for url in source.remote_stores]
         entry: dict[str, Any] = {"region": bounds, "tags": by_store, "checksums": checksums}
         entry["on_web"] = _web_addresses(source)
-        self._current.write({digest(bounds): json.dumps(entry).encode()})
+        self._current.write({digest(bounds, sorted(checksums)): json.dumps(entry).encode()})
 
     @property
     def _current(self) -> Folder:
@@ -88,6 +88,7 @@ def _web_addresses(source: Source) -> str:
 
 def _is_revised(tile: tuple[Source, dict[str, Any]]) -> bool:
     source, entry = tile
+    source = source.giving(entry["checksums"])
     if entry["on_web"] == _web_addresses(source) and _has_same_tags(source, entry["tags"]):
         return False
     with collecting_warnings(), ranges.collecting():

@@ -41,7 +41,9 @@ def resolve_sources(
     }
     targets = {}
     seas: dict[str, NDArray] = {}
-    for name, options in job.sources.items():
+    needed = job.needed()
+    # The first source on a grid gets the mask's warnings, so it should be one that is used.
+    for name, options in sorted(job.sources.items(), key=lambda item: item[0] not in needed):
         with naming_entry(f"sources.{name}") as later_warnings:
             source = sources[name].staged(grid, job.period, options.frequency or frequency)
             template = source.template()

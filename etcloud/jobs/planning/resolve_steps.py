@@ -17,6 +17,7 @@ from etcloud.jobs.planning.earlier_stores import (
     is_finished,
     keep_or_replace,
     refuse_missing_variables,
+    use_if_current,
 )
 from etcloud.jobs.planning.identity import digest
 from etcloud.jobs.planning.remote_inputs import REMOTE_VALUES
@@ -35,15 +36,14 @@ MOST_BYTES = 2**48
 
 
 def resolve_targets(job: Job, sources: Mapping[str, Target], overwrite: bool) -> dict[str, Target]:
-    """The sources, and the steps that can be planned yet, each after those that it needs."""
-    resolver = _Resolver(Folder(job.output), {}, job.keep_bits, overwrite)
+    """The sources and the steps, each after those that it needs."""
+    resolver = _Resolver(job, {}, overwrite)
     for source in sources.values():
         resolver.add_source(replace(source))
     for name in job.step_order():
         with naming_entry(f"steps.{name}") as warnings:
             resolver.add(name, job.steps[name])
-        if name in resolver.targets:
-            resolver.targets[name].warnings = warnings
+        resolver.targets[name].warnings = warnings
     for name, target in resolver.targets.items():
         if target.template.nbytes > MOST_BYTES:
             raise EtcloudError(
@@ -73,6 +73,7 @@ def _store_of_another_job(url: str) -> Target:
         fingerprint=manifest.identity,
         identity=manifest.identity,
         revision=revision,
+        is_finished=True,
     )
 
 
@@ -92,20 +93,17 @@ def _table_file(url: str) -> tuple[pd.DataFrame, str]:
 
 @dataclass
 class _Resolver:
-    output: Folder
+    job: Job
     targets: dict[str, Target]
-    keep_bits: int | None
     overwrite: bool
 
     def add_source(self, target: Target) -> None:
-        if is_finished(target, store := self._store(target)):
-            keep_or_replace(target, store, [], self.overwrite)
+        self._find_store(target, [])
         self.targets[target.name] = target
 
     def add(self, name: str, entry: StepEntry) -> None:
-        """Leaves out a step that cannot be planned until another has run."""
         step, arguments = STEPS[entry.run], entry.arguments()
-        roles, identities = {}, {}
+        roles, identities, is_ready = {}, {}, True
         for argument, names in entry.inputs().items():
             role, is_path = step.inputs[argument], argument in entry.paths()
             if is_path and role is Role.TABLE and not names[0].endswith(".zarr"):
@@ -118,12 +116,10 @@ class _Resolver:
                 continue
             if is_path:
                 self.targets[names[0]] = _store_of_another_job(names[0])
-            if not all(other in self.targets and self.targets[other].is_known for other in names):
-                return
+            is_ready &= all(self.targets[other].is_known for other in names)
             identities |= {other: self.targets[other].identity for other in names}
-            if (
-                is_path
-            ):  # Made again in a new output, it may have its old identity and other values.
+            # Made again in a new output, it may have its old identity and other values.
+            if is_path:
                 read = self.targets[names[0]].template.attrs.get(REMOTE_VALUES)
                 identities[names[0]] = identity.refined(identities[names[0]], remote_values=read)
             if role is not Role.TABLE:
@@ -131,7 +127,7 @@ class _Resolver:
             elif (table := self._finished(self.targets[names[0]])) is not None:
                 arguments[argument] = table.load(scheduler="synchronous")
             else:
-                return
+                is_ready = False
         constants = {k: constant(k, v) for k, v in getattr(entry, "constants", {}).items()}
         call = Call(step.function, roles, arguments, getattr(entry, "variable", "et"), constants)
         used = {other: self.targets[other] for other in identities if other in self.targets}
@@ -155,20 +151,25 @@ class _Resolver:
             revision=Revision.of(entry.run, revisions),
             working_memory=step.working_memory,
             outputs=entry.outputs,
+            is_ready=is_ready,
         )
         target.made_from = {k: v for k, v in identities.items() if k not in entry.paths().values()}
         if step.reach != "whole":
-            target.round_to(self.keep_bits)
+            target.round_to(self.job.keep_bits)
         for other in dict.fromkeys(other for _, names in roles.values() for other in names):
-            target.inputs[other] = Input(used[other], [*map(str, used[other].template.data_vars)])
-        self._find_template(target, call, step.lazy, revisions)
+            target.inputs[other] = Input(used[other], used[other].variables)
+        if is_ready:
+            self._find_template(target, call, step.lazy, revisions)
+        elif self.job.keep:  # What it waits for may be gone for good, since it is finished.
+            self._find_store(target, revisions)
+            target.is_ready = target.is_finished
         self.targets[name] = target
 
     def _find_template(
         self, target: Target, call: Call, lazy: bool, revisions: list[Revision]
     ) -> None:
         """Find the target's template: from its function, or from a finished store that stays."""
-        finished, refusal = is_finished(target, store := self._store(target)), None
+        refusal = None
         try:
             with explaining_old_inputs(target):
                 refuse_missing_variables(target, target.settings.get("variable", ""))
@@ -176,20 +177,23 @@ class _Resolver:
                     _dry_run(target, call)
         except EtcloudError as error:
             refusal = error
-        if finished:
-            keep_or_replace(target, store, revisions, self.overwrite)
+        self._find_store(target, revisions)
         # A corrected step may refuse what it once took. That is no reason to disown its store.
-        if refusal and (target.replaces or not finished):
+        if refusal and not target.is_finished:
             raise refusal
 
-    def _store(self, target: Target) -> Store:
-        return Store(self.output / f"{target.name}.zarr")
+    def _find_store(self, target: Target, revisions: list[Revision]) -> None:
+        output = Folder(self.job.output)
+        if target.name not in self.job.kept:
+            target.is_kept = False
+            use_if_current(target, output)
+        elif is_finished(target, store := target.store_in(output)):
+            keep_or_replace(target, store, revisions, self.overwrite)
 
     def _finished(self, target: Target) -> xr.Dataset | None:
         if target.kind is Kind.EXTERNAL:
             return target.template
-        store = self._store(target)
-        return store.open() if is_finished(target, store) and not target.replaces else None
+        return target.store_in(Folder(self.job.output)).open() if target.is_finished else None
 
 
 def _is_subdaily(data: xr.Dataset) -> bool:

@@ -1,9 +1,9 @@
-"""A store that a job asks for, and how its tiles are made."""
+"""A source or step of a job, and how its tiles are made."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import Enum, auto
 from functools import cached_property
@@ -22,9 +22,11 @@ from etcloud.sources import Source
 from etcloud.store.chunks import Region, buffer_bytes
 from etcloud.store.folder import Folder
 from etcloud.store.revision import Revision
-from etcloud.store.store import Store
+from etcloud.store.store import Manifest, Store
 from etcloud.variables.time_axis import TimeAxis
 
+TEMPORARY_FOLDER = "_scratch"
+"""In the output, for stores that are deleted when the run has no more need of them."""
 STRIP_COPIES = 5.0
 """What a series step holds of a strip of cells, as a multiple of its input there."""
 UNTILED_DIMENSIONS = ("product", "other", "dayofyear")
@@ -48,6 +50,8 @@ class Input:
     target: "Target"
     variables: list[str]
     """Only those that the step's function uses."""
+    is_inlined: bool = False
+    """Whether the step's own tiles read or compute it, so that it needs no store."""
 
 
 @dataclass
@@ -88,12 +92,72 @@ class Target:
     """Variables that its step now gives, and that its finished store does not have."""
     input_log: InputLog | None = None
     """Of a source that reads remote Zarr stores: where its tiles note what they read."""
-    replaces: bool = False
-    """Whether a finished store of the same identity is to be made again."""
+    is_kept: bool = True
+    is_temporary: bool = False
+    """False also for one that is not kept, if an earlier run has left its store in the output."""
+    has_namesake: bool = False
+    """It is not kept, and the output has a finished store of its name that holds something else."""
+    is_finished: bool = False
+    """Whether its store is there, and stays as it is."""
+    is_ready: bool = True
+    """False for a step that cannot be planned until another has run."""
 
     @property
     def is_known(self) -> bool:
         return bool(self.template.data_vars)
+
+    @property
+    def entry(self) -> str:
+        """Its place in the job file."""
+        return f"{'sources' if self.kind is Kind.SOURCE else 'steps'}.{self.name}"
+
+    @property
+    def variables(self) -> list[str]:
+        return [*map(str, self.template.data_vars)]
+
+    def store_in(self, output: Folder) -> Store:
+        folder = output / TEMPORARY_FOLDER if self.is_temporary else output
+        return Store(folder / f"{self.name}.zarr")
+
+    def is_content_of(self, manifest: Manifest) -> bool:
+        """Whether the store of this manifest was begun with the same values."""
+        return (manifest.identity, manifest.revision_key) == (self.identity, self.revision.key)
+
+    def only(self, variables: Collection[str]) -> "Target":
+        """The same, with some of its variables. It keeps at least one."""
+        names = [name for name in self.variables if name in variables] or self.variables[:1]
+        template = self.template[names].assign_coords(self.template.coords)
+        if isinstance(self.maker, Source):
+            return replace(self, template=template, maker=self.maker.giving(names))
+        return replace(self, template=template)
+
+    def inlined(self) -> Iterator["Target"]:
+        """The sources and steps that its tiles make on their way."""
+        for item in self.inputs.values():
+            if item.is_inlined:
+                yield from (*item.target.inlined(), item.target)
+
+    def stored_inputs(self) -> Iterator[tuple[str, Input]]:
+        """The other inputs, its own and those of what is inlined, each after its path."""
+        for name, item in self.inputs.items():
+            if item.is_inlined:
+                yield from ((f"{name}/{path}", one) for path, one in item.target.stored_inputs())
+            else:
+                yield name, item
+
+    @property
+    def span(self) -> Region:
+        """All of its times, as the region that its tiles cover between them."""
+        cuts_time = "time" in self.sizes and self.reach != "series"
+        return {"time": slice(0, self.sizes["time"])} if cuts_time else {}
+
+    def sources(self, span: Region) -> list[Source]:
+        """Its own source or those that are inlined, over the times that this span needs."""
+        if isinstance(self.maker, Source):
+            is_all = span.get("time") in (None, slice(0, self.template.sizes.get("time")))
+            return [self.maker if is_all else self.maker.part(span["time"])]
+        inlined = (item for item in self.inputs.values() if item.is_inlined)
+        return [one for item in inlined for one in item.target.sources(self.region_in(item, span))]
 
     def round_to(self, keep_bits: int | None) -> None:
         if keep_bits is not None:
@@ -161,34 +225,55 @@ class Target:
 
     def memory(self, output: Folder) -> Callable[[Mapping[str, int]], float]:
         """The bytes that a task needs, as a function of its tile's shape."""
+        held, buffers = self._held(), buffer_bytes(output)
+        fixed = max(target._fixed_memory() for target in (self, *self.inlined()))
+
+        def memory(tile: Mapping[str, int]) -> float:
+            arrays = 1.05 * held(tile)  # A heap has gaps.
+            return fixed + arrays + min(arrays / 2, buffers)
+
+        return memory
+
+    def _arrays(self) -> tuple[list["_Array"], list["_Array"]]:
+        """What it makes, and what it is given."""
         results = (self.template if self.computed is None else self.computed).data_vars.values()
         made, given = [_Array(dict(v.sizes), v.dtype.itemsize) for v in results], []
         if isinstance(source := self.maker, Source):
-            # One turn's variables are written before the next are read.
+            # One turn's variables are handed on before the next are read.
             count = max(len(turn.series) + turn.adds_et for turn in source.in_turns())
-            made = sorted(made, key=lambda array: -math.prod(array.sizes.values()))[:count]
-            made.append(_Array(made[0].sizes, 4 * source.held_for_each_value))
+            made = sorted(made, key=lambda array: -math.prod(array.sizes.values()))
+            made += made[:1] * len({one.name for one in source.series} - {*self.variables})
+            made = [*made[:count], _Array(made[0].sizes, 4 * source.held_for_each_value)]
         for item in self.inputs.values():
             for name in item.variables:
                 variable = item.target.template.variables[name]
                 weight = variable.dtype.itemsize * (1 + self.working_memory)
                 given.append(_Array(dict(variable.sizes), weight, self.time_step_ratio(item)))
-        unstaged = [
-            item.target for item in self.inputs.values() if item.target.kind is Kind.UNSTAGED
-        ]
-        makers = [target.maker for target in (self, *unstaged)]
+        return made, given
+
+    def _held(self) -> Callable[[Mapping[str, int]], float]:
+        """The inlined inputs are made one after another, and then its own result."""
+        made, given = self._arrays()
+        inlined = [item.target._held() for item in self.inputs.values() if item.is_inlined]
+
+        def held(tile: Mapping[str, int]) -> float:
+            # A series step's tile has all the times of its inputs, however few its result has.
+            within = {d: n for d, n in tile.items() if d != "time" or self.reach != "series"}
+            working = [_bytes(made, tile), *(one(within) for one in inlined)]
+            return _bytes(given, tile) + max(working)
+
+        return held
+
+    def _fixed_memory(self) -> int:
+        inputs = (item.target for item in self.inputs.values())
+        makers = [self.maker, *(one.maker for one in inputs if one.kind is Kind.UNSTAGED)]
         fixed = max((m.working_bytes for m in makers if isinstance(m, Source)), default=0)
         if self.reach == "series":  # Its kernels work on a strip of cells, in arrays of their own.
-            cell = {dim: 1 for dim in self.sizes if dim != "time"}
+            (made, given), cell = self._arrays(), {dim: 1 for dim in self.sizes if dim != "time"}
             strip = min(LANES, math.prod(self.sizes[dim] for dim in cell))
             copies = STRIP_COPIES / (1 + self.working_memory)
             fixed += int(strip * (copies * _bytes(given, cell) + _bytes(made, cell)))
-
-        def memory(tile: Mapping[str, int]) -> float:
-            arrays = 1.05 * _bytes(made + given, tile)  # A heap has gaps.
-            return fixed + arrays + min(arrays / 2, buffer_bytes(output))
-
-        return memory
+        return fixed
 
 
 class _Array(NamedTuple):

@@ -7,6 +7,8 @@ from functools import cache
 from etcloud.jobs.steps import Reach
 
 Shape = dict[str, int]
+Lengths = Mapping[str, tuple[int, ...]]
+"""Along each dimension, the lengths that a block may have. The last is the dimension's size."""
 Cost = Callable[[Mapping[str, int]], float]
 
 CHUNK_VALUES = 2**21
@@ -16,38 +18,47 @@ FEWEST_CHUNK_VALUES = 2**16
 
 
 @cache
-def allowed_lengths(size: int) -> tuple[int, ...]:
+def allowed_lengths(size: int, unit: int = 0) -> tuple[int, ...]:
     """The lengths that blocks may have along a dimension, from 1 up to `size`.
 
-    Each divides the next, so that all stores of a job nest in each other, and repeated halving
-    keeps the last block from being a sliver.
+    Each divides the next, so that all stores of a job nest in each other. `unit` is among them,
+    if it has small factors. Otherwise repeated halving keeps the last block from being a sliver.
     """
-    unit = size
-    while unit > 16:
-        unit = math.ceil(unit / 2)
-    lengths = [max(unit, 1)]
-    while lengths[0] > 1:
-        lengths.insert(0, lengths[0] // next(p for p in range(2, 17) if lengths[0] % p == 0))
+    if not (1 < unit < size and _divisors(unit)[0] == 1):
+        unit = max(size, 1)
+        while unit > 16:
+            unit = math.ceil(unit / 2)
+    lengths = _divisors(unit)
     while lengths[-1] < size:
         lengths.append(min(2 * lengths[-1], size))
     return tuple(lengths)
 
 
-def round_up(size: int, length: float) -> int:
-    return next((allowed for allowed in allowed_lengths(size) if allowed >= length), size)
+def _divisors(length: int) -> list[int]:
+    """Each divides the next. They reach down to 1 unless `length` has a large prime factor."""
+    factor = next((n for n in range(2, 17) if length % n == 0), None)
+    return [*_divisors(length // factor), length] if factor else [length]
 
 
-def round_down(size: int, length: float) -> int:
-    return max(allowed for allowed in allowed_lengths(size) if allowed <= max(length, 1))
+def lengths_of(sizes: Shape) -> Lengths:
+    return {dim: allowed_lengths(size) for dim, size in sizes.items()}
 
 
-def grow(block: Shape, sizes: Shape, dims: Iterable[str], cost: Cost, limit: float) -> Shape:
+def round_up(allowed: tuple[int, ...], length: float) -> int:
+    return next((one for one in allowed if one >= length), allowed[-1])
+
+
+def round_down(allowed: tuple[int, ...], length: float) -> int:
+    return max(one for one in allowed if one <= max(length, 1))
+
+
+def grow(block: Shape, lengths: Lengths, dims: Iterable[str], cost: Cost, limit: float) -> Shape:
     """Lengthen `block` along `dims`, shortest side first, while its cost stays within `limit`."""
     block, growing = dict(block), list(dims)
-    while growing := [dim for dim in growing if block[dim] < sizes[dim]]:
+    while growing := [dim for dim in growing if block[dim] < lengths[dim][-1]]:
         # On a tie the last dimension wins, because it is contiguous in memory.
         dim = min(reversed(growing), key=block.__getitem__)
-        larger = block | {dim: round_up(sizes[dim], block[dim] + 1)}
+        larger = block | {dim: round_up(lengths[dim], block[dim] + 1)}
         if cost(larger) <= limit:
             block = larger
         else:
@@ -55,10 +66,10 @@ def grow(block: Shape, sizes: Shape, dims: Iterable[str], cost: Cost, limit: flo
     return block
 
 
-def grow_tile(block: Shape, sizes: Shape, cost: Cost, limit: float) -> Shape:
+def grow_tile(block: Shape, lengths: Lengths, cost: Cost, limit: float) -> Shape:
     """Time grows first: long chunks are what a later series step wants to read."""
-    block = grow(block, sizes, [dim for dim in sizes if dim == "time"], cost, limit)
-    return grow(block, sizes, [dim for dim in sizes if dim != "time"], cost, limit)
+    block = grow(block, lengths, [dim for dim in lengths if dim == "time"], cost, limit)
+    return grow(block, lengths, [dim for dim in lengths if dim != "time"], cost, limit)
 
 
 def smallest_tile(sizes: Shape, reach: Reach) -> Shape:
@@ -66,10 +77,10 @@ def smallest_tile(sizes: Shape, reach: Reach) -> Shape:
     return {dim: size if dim in whole else 1 for dim, size in sizes.items()}
 
 
-def choose_chunk(tile: Shape, sizes: Shape, preferred: Mapping[str, float]) -> Shape:
+def choose_chunk(tile: Shape, lengths: Lengths, preferred: Mapping[str, float]) -> Shape:
     """A chunk that divides `tile`, no longer than `preferred` unless that makes it too small."""
     ceiling = {
-        dim: round_down(sizes[dim], min(n, preferred.get(dim, n))) for dim, n in tile.items()
+        dim: round_down(lengths[dim], min(n, preferred.get(dim, n))) for dim, n in tile.items()
     }
     if math.prod(ceiling.values()) < min(FEWEST_CHUNK_VALUES, math.prod(tile.values()) / 64):
         ceiling = tile
@@ -78,4 +89,4 @@ def choose_chunk(tile: Shape, sizes: Shape, preferred: Mapping[str, float]) -> S
         fits = all(length <= ceiling[dim] for dim, length in chunk.items())
         return math.prod(chunk.values()) if fits else math.inf
 
-    return grow(dict.fromkeys(tile, 1), sizes, tile, values, CHUNK_VALUES)
+    return grow(dict.fromkeys(tile, 1), lengths, tile, values, CHUNK_VALUES)

@@ -1,6 +1,5 @@
 """Carrying out a plan: submit each store's missing tiles, and publish it when all are marked."""
 
-import json
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -14,18 +13,14 @@ from distributed.comm import CommClosedError
 from etcloud.errors import EtcloudError
 from etcloud.jobs.clusters.local import has_lost_its_workers
 from etcloud.jobs.planning.earlier_stores import is_finished
-from etcloud.jobs.planning.identity import digest
 from etcloud.jobs.planning.passes import Pass, Plan
-from etcloud.jobs.planning.plan import TEMPORARY_FOLDER
-from etcloud.jobs.planning.remote_inputs import REMOTE_VALUES
-from etcloud.jobs.planning.targets import Kind, naming_entry
+from etcloud.jobs.planning.targets import TEMPORARY_FOLDER, Kind, naming_entry
 from etcloud.jobs.running.journal import Journal
-from etcloud.jobs.running.marks import Mark, review
-from etcloud.jobs.running.status import now
-from etcloud.jobs.running.task import TileTask, make_tile, make_whole
+from etcloud.jobs.running.marks import Mark
+from etcloud.jobs.running.provenance import attributes_of
+from etcloud.jobs.running.task import make_packed_tile, make_whole, packed_tasks
 from etcloud.store.folder import StorageError
 from etcloud.store.store import stores_in
-from etcloud.version import __version__
 
 OnProgress = Callable[[Pass], None]
 POLL_SECONDS = 0.01
@@ -34,9 +29,10 @@ NO_WORKERS_SECONDS = 120.0
 
 
 def refuse_changes(plan: Plan, overwrite: bool) -> None:
-    changed = [p for p in plan.passes if p.state == "changed" and not p.is_temporary]
+    changed = [p for p in plan.passes if p.state == "changed"]
     if changed and not overwrite:
-        logs = {p.target.name: p.target.input_log for p in plan.passes}
+        targets = (one for p in plan.passes for one in (p.target, *p.target.inlined()))
+        logs = {target.name: target.input_log for target in targets}
         revised = [name for name, log in logs.items() if log and log.is_newly_revised]
         why = f" Values of {', '.join(revised)} have been revised on the server." * bool(revised)
         raise EtcloudError(
@@ -72,6 +68,7 @@ class Driver:
         self._patience, self._on_progress = patience, on_progress
         self._id = uuid.uuid4().hex[:8]
         self._waiting = [planned for planned in plan.passes if planned.state != "done"]
+        self._temporary = [planned for planned in plan.passes if planned.is_temporary]
         self._roots: dict[str, bytes] = {}
         self._running: dict[Future, tuple[Pass, int]] = {}
         self._finished = as_completed(loop=client.loop)
@@ -91,10 +88,11 @@ class Driver:
         finally:
             if self._running and self._client.status == "running":
                 self._client.cancel(list(self._running))
-        temporary = self._plan.output / TEMPORARY_FOLDER
-        for store in stores_in(temporary).values():
-            store.delete()
-        temporary.delete([])
+        if not self._plan.later:
+            temporary = self._plan.output / TEMPORARY_FOLDER
+            for store in stores_in(temporary).values():
+                store.delete()
+            temporary.delete([])
 
     def _check(self) -> None:
         self._journal.check()
@@ -116,7 +114,7 @@ class Driver:
             f"{target.name}: {len(missing):,} of {planned.layout.tiles:,} tiles to do"
         )
         if target.reach == "whole":
-            with naming_entry(_entry_of(planned)), explaining_losses():
+            with naming_entry(planned.target.entry), explaining_losses():
                 self._roots[target.name] = make_whole(planned, self._compute, lease)
             planned.done.add(0)
             return self._publish(planned)
@@ -125,9 +123,9 @@ class Driver:
         )
         if not missing:
             return self._publish(planned)
-        tiles = [TileTask.of(planned, index, self._id, lease, self._patience) for index in missing]
+        tasks = packed_tasks(planned, missing, self._id, lease, self._patience)
         keys = [(f"{target.name}-{self._id}", index) for index in missing]
-        futures = self._client.map(make_tile, tiles, key=keys, pure=False)
+        futures = self._client.map(make_packed_tile, tasks, missing, key=keys, pure=False)
         self._running |= {f: (planned, index) for f, index in zip(futures, missing, strict=True)}
         return self._finished.update(futures)
 
@@ -144,19 +142,32 @@ class Driver:
         planned, index = self._running.pop(future)
         # One whose worker has died since it finished is `lost`, but has left its mark.
         if future.status in ("error", "cancelled"):
-            result_of(future, _entry_of(planned))
+            result_of(future, planned.target.entry)
         future.release()
         planned.done.add(index)
         self._show(planned)
         if len(planned.done) == planned.layout.tiles:
             self._publish(planned)
             self._start_ready()
+            self._delete_unneeded()
+
+    def _delete_unneeded(self) -> None:
+        """Of the temporary stores. A run that resumes would miss none of them."""
+        read = [o for p in self._plan.passes if p.state != "done" for o in p.reads.values()]
+        for planned in read:  # It grows: a copy is planned from its original.
+            read += planned.reads.values() if planned.target.kind is Kind.RECHUNKED else ()
+        for planned in list(self._temporary):
+            may_be_read_later = self._plan.later and planned.target.kind is not Kind.RECHUNKED
+            if planned.state == "done" and planned not in read and not may_be_read_later:
+                self._temporary.remove(planned)
+                self._journal.lease.check()
+                planned.store.delete()
 
     def _show(self, planned: Pass) -> None:
         # New dicts, because the journal's thread may be reading the old ones.
         status, name = self._journal.status, planned.target.name
         status.tiles = status.tiles | {name: [len(planned.done), planned.layout.tiles]}
-        if planned.state == "done" and not planned.is_temporary:
+        if planned.state == "done" and planned.target.is_kept:
             status.urls = status.urls | {name: planned.store.folder.url}
         self._on_progress(planned)
 
@@ -164,7 +175,7 @@ class Driver:
         target, store = planned.target, planned.store
         self._journal.lease.check()
         marks = store.marks(target.identity, range(planned.layout.tiles))
-        with naming_entry(_entry_of(planned)):
+        with naming_entry(planned.target.entry):
             if lost := store.sweep(planned.layout) | (planned.done - marks.keys()):
                 store.withdraw(target.identity, lost)
                 raise StorageError(
@@ -174,41 +185,18 @@ class Driver:
             if replaced := _replaced_input(planned):
                 store.delete()
                 raise EtcloudError(f"{replaced} was replaced while it was read. Run the job again.")
-            try:
-                warnings, counts = review(planned, map(Mark.from_record, marks.values()))
-            except EtcloudError:
+        try:
+            attributes, warnings = attributes_of(planned, [*map(Mark.from_record, marks.values())])
+        except EtcloudError as error:
+            if not isinstance(error, StorageError):  # Its values were refused.
                 store.delete()
-                raise
-        attributes = {
-            "Conventions": "CF-1.11",
-            "history": f"{now()} etcloud {__version__}: {target.step}",
-            "etcloud_version": __version__,
-            "etcloud_step": target.step,
-            "etcloud_revision": target.revision.number,
-            "etcloud_settings": json.dumps(target.settings),
-            "etcloud_inputs": target.fingerprint,
-            "etcloud_made_from": json.dumps(target.made_from),
-            "etcloud_warnings": json.dumps(warnings),
-            "etcloud_status_counts": json.dumps(counts),
-        }
-        if remote_values := _remote_values(planned, marks):
-            attributes[REMOTE_VALUES] = remote_values
-            attributes["etcloud_inputs"] = digest(target.fingerprint, remote_values)
+            raise
         store.publish(self._roots[target.name], attributes)
         planned.state = "done"
-        for line in (*(f"warning: {warning}" for warning in warnings), "finished"):
-            self._journal.note(f"{target.name}: {line}")
+        for name, warning in warnings:
+            self._journal.note(f"{name}: warning: {warning}")
+        self._journal.note(f"{target.name}: finished")
         self._show(planned)
-
-
-def _remote_values(planned: Pass, marks: dict[int, dict[str, Any]]) -> str:
-    """A hash of the values from remote Zarr stores that a store rests on; empty if none."""
-    own = [Mark.from_record(marks[index]).checksums for index in sorted(marks)]
-    inputs = [
-        (other.store.attributes() or {}).get(REMOTE_VALUES) for other in planned.reads.values()
-    ]
-    found = [*filter(None, own + inputs)]
-    return digest(found) if found else ""
 
 
 def _replaced_input(planned: Pass) -> str | None:
@@ -220,8 +208,3 @@ def _replaced_input(planned: Pass) -> str | None:
         ):
             return other.store.folder.url
     return None
-
-
-def _entry_of(planned: Pass) -> str:
-    section = "sources" if planned.target.kind is Kind.SOURCE else "steps"
-    return f"{section}.{planned.target.name}"

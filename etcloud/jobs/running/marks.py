@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from etcloud.jobs.planning.passes import Pass
-from etcloud.jobs.planning.targets import Kind
+from etcloud.jobs.planning.targets import Kind, Target
 from etcloud.store.chunks import compact
 from etcloud.variables import ranges
 from etcloud.variables.flags import flag_meanings
@@ -28,6 +27,8 @@ class Mark:
     """How many values have each status."""
     checksums: Mapping[str, int] = field(default_factory=dict)
     """Of each variable's values, if they come from a remote Zarr store."""
+    inlined: Mapping[str, "Mark"] = field(default_factory=dict)
+    """Of each source and step that the tile made on its way."""
 
     def __add__(self, other: "Mark") -> "Mark":
         """Of two sets of a source's variables in one tile."""
@@ -53,12 +54,14 @@ class Mark:
 
     def to_record(self) -> dict[str, Any]:
         """As it is stored. The keys belong to the store format, and must not be renamed."""
+        inlined = {name: mark.to_record() for name, mark in self.inlined.items()}
+        optional = {"checksums": self.checksums, "inlined": inlined}
         return {
             "tallies": {name: asdict(tally) for name, tally in self.tallies.items()},
             "doubts": self.warnings,
             "filled": self.filled,
             "status": self.status,
-        } | ({"checksums": self.checksums} if self.checksums else {})
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
@@ -69,6 +72,7 @@ class Mark:
             record["filled"],
             record["status"],
             record.get("checksums", {}),
+            {name: cls.from_record(one) for name, one in record.get("inlined", {}).items()},
         )
 
 
@@ -88,10 +92,12 @@ def _count_flags(status: xr.Variable) -> dict[str, int]:
     }
 
 
-def review(planned: Pass, marks: Iterable[Mark]) -> tuple[list[str], dict[str, int]]:
-    """Judge a store as a whole, from its tiles' marks: its warnings, and its count of statuses."""
+def review(
+    target: Target, variables: Iterable[str], marks: Iterable[Mark]
+) -> tuple[list[str], dict[str, int]]:
+    """Judge a target as a whole, from its tiles' marks: its warnings, and its count of statuses."""
     tallies: dict[str, ranges.Tally] = {}
-    warnings = dict.fromkeys(planned.target.warnings)
+    warnings = dict.fromkeys(target.warnings)
     filled: set[str] = set()
     status: Counter[str] = Counter()
     for mark in marks:
@@ -102,11 +108,8 @@ def review(planned: Pass, marks: Iterable[Mark]) -> tuple[list[str], dict[str, i
         status.update(mark.status)
     verdicts = [text for name, tally in tallies.items() for text in ranges.judge(name, tally)]
     # A step's lesser outputs may be empty for good reasons, which its status gives.
-    judged = [
-        array.name
-        for array in planned.layout.arrays
-        if planned.target.kind is Kind.SOURCE or array.name in ("et", "error_std") or not filled
-    ]
+    is_source = target.kind is Kind.SOURCE
+    judged = [name for name in variables if is_source or name in ("et", "error_std") or not filled]
     if empty := [name for name in judged if name not in filled]:
         verdicts.append(f"no value at all in {', '.join(empty)}.")
     if (equal := status["equal_weights"] / max(status.total() - status["no_data"], 1)) > 0.5:

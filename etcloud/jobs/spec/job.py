@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from etcloud.errors import EtcloudError, suggest
-from etcloud.jobs.spec.step_schema import StepEntry, entry_model
+from etcloud.jobs.spec.step_schema import Names, StepEntry, entry_model
 from etcloud.jobs.steps import STEPS
 from etcloud.remote.clients import BUCKET_SCHEMES, WEB_SCHEMES
 from etcloud.remote.secrets import has_credentials
@@ -104,7 +104,7 @@ class LandMask(BaseModel):
 
 
 class Job(BaseModel):
-    """An etcloud job. Each source and each step becomes the store <output>/<name>.zarr."""
+    """An etcloud job. Each source or step that is kept becomes the store <output>/<name>.zarr."""
 
     model_config = ConfigDict(extra="forbid", title="etcloud job")
 
@@ -121,6 +121,9 @@ class Job(BaseModel):
     )
     tile_memory: Annotated[str, AfterValidator(_size)] | None = Field(
         None, description="The most memory that one task should use, such as 500MB."
+    )
+    keep: Names | None = Field(
+        None, description="The sources and steps that become stores. Default: all of them."
     )
     keep_bits: int | None = Field(
         None,
@@ -154,6 +157,9 @@ class Job(BaseModel):
         folded = [name.casefold() for name in names]
         if twice := [name for name in names if folded.count(name.casefold()) > 1]:
             raise ValueError(f"two stores would be called {twice[0]!r}. Rename one")
+        if unknown := [name for name in self.keep or () if name not in names]:
+            hint = suggest(unknown[0], names)
+            raise ValueError(f"keep: there is no source or step {unknown[0]!r}. {hint}")
         for name, step in self.steps.items():
             for argument, inputs in step.inputs().items():
                 place = f"steps.{name}.{argument}"
@@ -194,13 +200,27 @@ class Job(BaseModel):
             found += [(f"steps.{name}.{key}", path) for key, path in step.paths().items()]
         return [(place, path) for place, path in found if path]
 
-    def step_order(self) -> list[str]:
-        needs = {
+    @property
+    def kept(self) -> set[str]:
+        return set(self.keep or [*self.sources, *self.steps])
+
+    def needed(self) -> set[str]:
+        """What is kept, and all that it is made from."""
+        needed, takes = self.kept, self._takes()
+        for name in reversed(self.step_order()):
+            needed.update(takes[name] if name in needed else ())
+        return needed
+
+    def _takes(self) -> dict[str, list[str]]:
+        return {
             name: [other for names in step.inputs().values() for other in names]
             for name, step in self.steps.items()
         }
+
+    def step_order(self) -> list[str]:
         try:
-            return [name for name in TopologicalSorter(needs).static_order() if name in self.steps]
+            order = TopologicalSorter(self._takes()).static_order()
+            return [name for name in order if name in self.steps]
         except CycleError as error:
             circle = " -> ".join(error.args[1])
             raise ValueError(f"steps: {circle} need each other. Break the circle") from error

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,19 @@ ABOUT_ONCE = 1.15
 
 def even_edges(size: int, length: int) -> NDArray:
     return np.append(np.arange(0, size, length), size)
+
+
+def cuts_of(tile: Mapping[str, int], sizes: Mapping[str, int]) -> Cuts:
+    return {dim: even_edges(sizes[dim], length) for dim, length in tile.items()}
+
+
+class Reading(NamedTuple):
+    decoded: int
+    """The bytes taken from files, as float32. A chunk counts whole."""
+    chunks: int
+    """How many times a chunk of a Zarr store is fetched."""
+    opened: int
+    """How many times any other file is opened."""
 
 
 @dataclass(frozen=True)

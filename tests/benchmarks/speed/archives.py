@@ -14,8 +14,9 @@ from types import SimpleNamespace
 
 import yaml
 
-from etcloud.jobs.planning.plan import cuts_of, make_plan
+from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.spec.job import load_job
+from etcloud.sources.staging.cuts import cuts_of
 from tests.archives import products
 from tests.archives.server import Server
 

@@ -62,12 +62,12 @@ def test_a_task_that_outlives_its_run_writes_nothing(job, proxy):
     tile = TileTask.of(planned, 0, "run", lease, patience=30)
     proxy.set(503, within=".zarr")
     with ThreadPoolExecutor(1) as pool:
-        task = pool.submit(make_tile, tile)
+        task = pool.submit(make_tile, tile, 0)
         wait_until(lambda: proxy.spoilt)
         lease.renew(released=True)
         proxy.set(None)
         with pytest.raises(EtcloudError, match="no longer holds"):
             task.result()
     with pytest.raises(EtcloudError, match="no longer holds"):
-        make_tile(tile)
+        make_tile(tile, 0)
     assert planned.store.folder.listing() == []

@@ -202,7 +202,7 @@ VARIANTS = {
 
 
 def test_each_key_of_a_job_is_in_the_identities_unless_it_changes_no_value(file):
-    harmless = {"output": "elsewhere", "tile_memory": "1MB", "report": True}
+    harmless = {"output": "elsewhere", "tile_memory": "1MB", "report": True, "keep": ["s"]}
     assert {*Job.model_fields} == {*VARIANTS, *harmless, "sources", "steps"}
     job = {"sources": {"a": {"path": file}}, "steps": {"s": {"run": "totals", "data": "a"}}}
     changes = [{}, *({key: value} for key, options in VARIANTS.items() for value in options)]

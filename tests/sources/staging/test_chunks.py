@@ -12,11 +12,12 @@ import pytest
 import xarray as xr
 
 import etcloud
-from etcloud.jobs.planning.plan import cuts_of, make_plan
+from etcloud.jobs.planning.plan import make_plan
 from etcloud.jobs.spec.job import load_job
 from etcloud.sources import ReadOptions, make_grid, open_source
 from etcloud.sources.files.opening import Files
 from etcloud.sources.scanning import chunk_reads
+from etcloud.sources.staging.cuts import cuts_of
 from etcloud.sources.time import resample
 from tests.archives import products
 from tests.archives.replica import Array, Replica, coordinate

@@ -1,0 +1,64 @@
+"""How many bytes and requests the missing tiles of a pass will take."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from etcloud.jobs.planning.passes import Pass
+from etcloud.jobs.planning.targets import Kind
+from etcloud.sources import Source
+from etcloud.sources.staging.cuts import cuts_of
+from etcloud.store.chunks import Array
+
+
+class Traffic(NamedTuple):
+    """Bytes are counted uncompressed."""
+
+    read: int = 0
+    written: int = 0
+    requests: int = 0
+    """For chunks, and one for each time that a source's file is opened."""
+
+
+def traffic_of(planned: Pass) -> Traffic:
+    share = 1 - len(planned.done) / planned.layout.tiles
+    if not share:
+        return Traffic()
+    return Traffic(*(round(share * sum(column)) for column in zip(*_parts(planned), strict=True)))
+
+
+def _parts(planned: Pass) -> Iterator[Traffic]:
+    target, layout = planned.target, planned.layout
+    yield Traffic(0, layout.nbytes, sum(map(_chunks, layout.arrays)))
+    cuts = cuts_of(layout.tile, layout.sizes)
+    readings = [source.reading(cuts) for source in target.sources(target.span)]
+    for path, item in target.stored_inputs():
+        if item.target.kind is Kind.UNSTAGED and isinstance(item.target.maker, Source):
+            readings.append(item.target.maker.only(*item.variables).reading({}))
+            continue
+        for array in planned.reads[path].layout.arrays:
+            if array.name in item.variables:
+                reads = _reads(array, planned, target.time_step_ratio(item))
+                yield Traffic(_nbytes(array) * reads // max(_chunks(array), 1), 0, reads)
+    yield from (Traffic(one.decoded, 0, one.chunks + one.opened) for one in readings)
+
+
+def _nbytes(array: Array) -> int:
+    return math.prod(array.shape) * np.dtype(array.dtype).itemsize
+
+
+def _chunks(array: Array) -> int:
+    return math.prod(-(-size // n) for size, n in zip(array.shape, array.chunks, strict=True))
+
+
+def _reads(array: Array, reader: Pass, time_step_ratio: float) -> int:
+    """How many of its chunks the tiles fetch between them, if both start at the same time."""
+    cuts = dict(cuts_of(reader.layout.tile, reader.layout.sizes))
+    reads = 1
+    for dim, size, length in zip(array.dims, array.shape, array.chunks, strict=True):
+        scale = int(time_step_ratio) if dim == "time" else 1
+        edges = (cuts.pop(dim) * scale).clip(max=size) if dim in cuts else np.array([0, size])
+        reads *= int((-(-edges[1:] // length) - edges[:-1] // length).sum())
+    return reads * math.prod(len(edges) - 1 for edges in cuts.values())
