@@ -41,16 +41,12 @@ def _parts(planned: Pass) -> Iterator[Traffic]:
         for array in planned.reads[path].layout.arrays:
             if array.name in item.variables:
                 reads = _reads(array, planned, target.time_step_ratio(item))
-                yield Traffic(_nbytes(array) * reads // max(_chunks(array), 1), 0, reads)
+                yield Traffic(array.nbytes * reads // max(_chunks(array), 1), 0, reads)
     yield from (Traffic(one.decoded, 0, one.chunks + one.opened) for one in readings)
 
 
-def _nbytes(array: Array) -> int:
-    return math.prod(array.shape) * np.dtype(array.dtype).itemsize
-
-
 def _chunks(array: Array) -> int:
-    return math.prod(-(-size // n) for size, n in zip(array.shape, array.chunks, strict=True))
+    return math.prod(array.counts)
 
 
 def _reads(array: Array, reader: Pass, time_step_ratio: float) -> int:

@@ -5,7 +5,8 @@ empty or not, and carries a checksum, so here a lost or altered chunk is an erro
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -59,8 +60,17 @@ def is_intact(content: bytes | None) -> bool:
     return bool(google_crc32c.value(content) == 0x48674BC7)
 
 
+def _with_one_nan(chunk: NDArray) -> NDArray:
+    """0/0 gives a NaN with its sign set. Stored, it would make the bits depend on the chunks."""
+    if chunk.dtype.kind == "f":
+        lowest = np.array(-np.inf, chunk.dtype).view(f"u{chunk.itemsize}")
+        if chunk.view(lowest.dtype).max() > lowest:
+            return np.where(np.isnan(chunk), chunk.dtype.type(np.nan), chunk)
+    return chunk
+
+
 def _encode(chunk: NDArray) -> bytes:
-    packed = blosc.compress(chunk.reshape(-1), b"lz4", _LEVEL, blosc.SHUFFLE, 0)
+    packed = blosc.compress(_with_one_nan(chunk.reshape(-1)), b"lz4", _LEVEL, blosc.SHUFFLE, 0)
     return bytes(packed + google_crc32c.value(packed).to_bytes(4, "little"))
 
 
@@ -100,6 +110,18 @@ class Array:
             return np.iinfo(dtype).max
         return np.nan if dtype.kind == "f" else False
 
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    @property
+    def counts(self) -> list[int]:
+        """Of its chunks, along each dimension."""
+        return [-(-size // length) for size, length in zip(self.shape, self.chunks, strict=True)]
+
+    def key(self, place: Iterable[int]) -> str:
+        return "/".join([self.name, "c", *map(str, place)])
+
     def extent(self, region: Region) -> list[range]:
         return [range(n)[region.get(dim, slice(None))] for dim, n in self._sizes]
 
@@ -115,10 +137,10 @@ class Array:
             for start in range(span.start // size * size, span.stop if span else 0, size):
                 low, high = max(start, span.start), min(start + size, span.stop)
                 in_region = slice(low - span.start, high - span.start)
-                axis.append((str(start // size), slice(low - start, high - start), in_region))
+                axis.append((start // size, slice(low - start, high - start), in_region))
             axes.append(axis)
         for piece in itertools.product(*axes):
-            key = "/".join([self.name, "c", *(p[0] for p in piece)])
+            key = self.key(p[0] for p in piece)
             yield key, tuple(p[1] for p in piece), tuple(p[2] for p in piece)
 
     @property

@@ -1,7 +1,8 @@
 """How a store is cut into tiles, and each tile into chunks."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,6 +10,10 @@ import numpy as np
 import xarray as xr
 
 from etcloud.store.chunks import Array, Region
+
+KEYS_FOR_ONE = 20_000
+"""More chunks than these are listed or deleted by several workers."""
+MOST_LISTERS = 64
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ class Layout:
 
     @property
     def nbytes(self) -> int:
-        return sum(math.prod(a.shape) * np.dtype(a.dtype).itemsize for a in self.arrays)
+        return sum(array.nbytes for array in self.arrays)
 
     def region(self, index: int) -> Region:
         position = np.unravel_index(index, self._counts) if self.tile else ()
@@ -75,6 +80,28 @@ class Layout:
         """Of the chunks that a tile writes."""
         region = self.region(index)
         return [key for array in self.written_by(index) for key, _, _ in array.pieces(region)]
+
+    def folders(self) -> list[list[str]]:
+        """The folders that hold its chunks, in shares for several workers. "" is the store's."""
+        if sum(math.prod(array.counts) for array in self.arrays) <= KEYS_FOR_ONE:
+            return [[""]]
+        folders = [array.name for array in self.arrays if len(array.dims) < 2]
+        for array in (array for array in self.arrays if len(array.dims) >= 2):
+            folders += [f"{array.name}/c/{row}" for row in range(array.counts[0])]
+        return [folders[first::MOST_LISTERS] for first in range(min(MOST_LISTERS, len(folders)))]
+
+    def lacking(self, folder: str, keys: Container[str]) -> set[int]:
+        """The tiles that have a chunk in one of `folders`, which is not among these keys."""
+        name, _, row = folder.partition("/c/")
+        tiles = set()
+        for array in (array for array in self.arrays if name in ("", array.name)):
+            along = [range(count) for count in array.counts]
+            for place in itertools.product(*([[int(row)], *along[1:]] if row else along)):
+                if array.key(place) not in keys:
+                    starts = dict(zip(array.dims, np.multiply(place, array.chunks), strict=True))
+                    at = [starts.get(dim, 0) // length for dim, length in self.tile.items()]
+                    tiles.add(int(np.ravel_multi_index(at, self._counts)) if at else 0)
+        return tiles
 
     def written_by(self, index: int) -> list[Array]:
         """An array that lacks one of the cut dimensions is left to the first tile along it."""

@@ -3,10 +3,10 @@
 import json
 import re
 import uuid
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import google_crc32c
@@ -22,6 +22,11 @@ from etcloud.store.revision import Revision
 FORMAT_VERSION = 1
 NOT_KEPT = "etcloud_not_kept"
 """A store's attribute with the settings and warnings of what it rests on, and is not kept."""
+TEMPORARY_FOLDER = "_scratch"
+"""In an output, for stores that are deleted when the run has no more need of them."""
+
+Mapper = Callable[..., Iterable[Any]]
+"""`map`, or its like on a cluster."""
 
 # Inside the store, so that deleting a store also deletes the marks that say it is done.
 _STATE = "_etcloud"
@@ -166,11 +171,22 @@ class Store:
     def mark(self, identity: str, index: int, record: Mapping[str, Any]) -> None:
         self.folder.write({f"{_MARKS}/{identity}/{index}": json.dumps(record).encode()})
 
-    def sweep(self, layout: Layout) -> set[int]:
+    def sweep(self, layout: Layout, map_shares: Mapper = map) -> set[int]:
         """Delete what killed writers left half-written, and return the tiles that lack a chunk."""
-        keys = set(self.folder.listing())
-        self.folder.delete([key for key in keys if DRAFT.search(key)])
-        return {index for index in range(layout.tiles) if not keys.issuperset(layout.keys(index))}
+        return set().union(*_each_share(partial(self._sweep, layout), layout, map_shares))
+
+    def _sweep(self, layout: Layout, folders: list[str]) -> set[int]:
+        lacking = set()
+        for folder in folders:
+            keys = self._keys_in(folder)
+            self.folder.delete([key for key in keys if DRAFT.search(key)])
+            lacking |= layout.lacking(folder, set(keys))
+        return lacking
+
+    def _keys_in(self, folder: str) -> list[str]:
+        if not folder:
+            return self.folder.listing()
+        return [f"{folder}/{key}" for key in (self.folder / folder).listing()]
 
     def withdraw(self, identity: str, tiles: Collection[int]) -> None:
         """Make the store unfinished again, with these tiles to do."""
@@ -183,23 +199,28 @@ class Store:
         metadata["attributes"] |= {**attributes, "etcloud_format_version": FORMAT_VERSION}
         self.folder.write({ROOT: json.dumps(metadata).encode()})
 
-    def delete(self) -> None:
+    def delete(self, map_shares: Mapper = map) -> None:
         """Remove what etcloud wrote here, and nothing else."""
         if (manifest := self.manifest()) is not None:
-            self._empty(manifest)
+            self._empty(manifest, map_shares)
             self.folder.delete([f"{_STATE}/{ROOT}", _MANIFEST])
 
-    def _empty(self, manifest: Manifest) -> None:
+    def _empty(self, manifest: Manifest, map_shares: Mapper = map) -> None:
         # In this order, so that an interruption never leaves a claim without its data.
         self.folder.delete([ROOT])
-        keys = self.folder.listing()
-        self.folder.delete([key for key in keys if key.startswith(f"{_MARKS}/")])
+        self.folder.delete(self._keys_in(_MARKS))
+        if manifest.layout.folders() != [[""]]:
+            _each_share(partial(self._delete_ours, manifest), manifest.layout, map_shares)
+        self._delete_ours(manifest, [""])
+
+    def _delete_ours(self, manifest: Manifest, folders: list[str]) -> None:
         arrays = manifest.layout.variables
 
         def is_ours(key: str) -> bool:
             chunk = _CHUNK.fullmatch(key)
             return key in manifest.skeleton or (chunk is not None and chunk[1] in arrays)
 
+        keys = (key for folder in folders for key in self._keys_in(folder))
         self.folder.delete([key for key in keys if is_ours(DRAFT.sub("", key))])
 
     def open(self) -> xr.Dataset:
@@ -220,6 +241,11 @@ class Store:
             if array.name in names
         }
         return xr.Dataset(data, block.coords, block.attrs)
+
+
+def _each_share(work: Callable[[list[str]], Any], layout: Layout, map_shares: Mapper) -> list[Any]:
+    shares = layout.folders()
+    return list((map_shares if len(shares) > 1 else map)(work, shares))
 
 
 def stores_in(output: Folder) -> dict[str, Store]:

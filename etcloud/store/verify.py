@@ -14,7 +14,7 @@ from etcloud.store.chunks import is_intact
 from etcloud.store.folder import Folder, StorageError
 from etcloud.store.lease import Lease
 from etcloud.store.metadata import ROOT
-from etcloud.store.store import Manifest, Store, stores_in
+from etcloud.store.store import TEMPORARY_FOLDER, Manifest, Store, stores_in
 
 Faults = list[tuple[int | None, str]]
 """Each one's tile, or None if it lies in the metadata; and a sentence about it."""
@@ -30,7 +30,8 @@ def verify(output: str | os.PathLike[str]) -> dict[str, list[str]]:
     if home.url.endswith(".zarr") and Store(home).manifest():
         raise EtcloudError(f"{home.url} is one store. Name the folder that holds it.")
     _check_manifests(home)
-    if not (stores := stores_in(home)):
+    temporary = stores_in(home / TEMPORARY_FOLDER).items()  # A run that stopped may have left some.
+    if not (stores := stores_in(home) | {f"{TEMPORARY_FOLDER}/{k}": v for k, v in temporary}):
         raise EtcloudError(f"{home.url} holds no etcloud store. Name a job's output.")
     found = {}
     for name, store in stores.items():

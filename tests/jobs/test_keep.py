@@ -279,3 +279,17 @@ def test_an_unknown_name_is_refused(tmp_path):
     job = {"output": tmp_path, "sources": {"gleam": {"path": "x.nc"}}, "keep": ["glaem"]}
     with pytest.raises(etcloud.EtcloudError, match=r"keep: .*'glaem'\. Did you mean 'gleam'"):
         load_job(job)
+
+
+def test_verify_finds_a_damaged_temporary_store(client, everything, tmp_path, monkeypatch):
+    job = job_on(forcing(), tmp_path, keep="merged")
+    stop_once(monkeypatch, "merged", 1)
+    with pytest.raises(KeyboardInterrupt):
+        etcloud.run(job, client)
+    for chunk in Path(job["output"]).glob("_scratch/a.zarr/et/c/0/*/*"):
+        chunk.unlink()
+    with pytest.raises(etcloud.EtcloudError, match=r"a\.zarr.* is missing\. Run `etcloud verify`"):
+        etcloud.run(job, client)
+    assert etcloud.verify(job["output"])["_scratch/a"]
+    etcloud.run(job, client)
+    assert opened(job["output"]) == {"merged": everything["merged"]}

@@ -1,6 +1,7 @@
 """What a plan is made of: a pass for each store, with the tiles that are done already."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,6 +12,8 @@ from etcloud.store.layout import Layout
 from etcloud.store.store import NOT_KEPT, Store
 
 MOST_TILES = 10**6
+THREADS_FOR_SINGLE_TILES = 128
+"""A scheduler can keep so many busy with tasks of one tile. More get several tiles in a task."""
 
 StoreState = Literal["new", "partial", "done", "changed"]
 
@@ -36,6 +39,14 @@ class Pass:
     def missing(self) -> list[int]:
         return [index for index in range(self.layout.tiles) if index not in self.done]
 
+    def tasks(self, threads: int) -> list[list[int]]:
+        """The missing tiles of each task. They lie far apart, so that all tasks have some land."""
+        missing = self.missing
+        size = math.ceil(min(threads / THREADS_FOR_SINGLE_TILES, len(missing) / threads))
+        count = math.ceil(len(missing) / max(size, 1))
+        count = min(len(missing), math.ceil(count / threads) * threads) if size > 1 else count
+        return [missing[first::count] for first in range(count)]
+
 
 @dataclass
 class Plan:
@@ -46,6 +57,7 @@ class Plan:
     """Sources and steps that can be planned only once these passes are done."""
     outdated: list[str]
     """A warning for each store that lacks a correction, and that this run will not replace."""
+    threads: int = 1
     unneeded: list[Target] = field(default_factory=list)
     """Sources and steps from which nothing that is kept is made."""
 

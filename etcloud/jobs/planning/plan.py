@@ -53,6 +53,7 @@ def make_plan(
         [one for one in planner.passes.values() if one.target.kind is not Kind.EXTERNAL],
         selection.later,
         [*filter(None, (outdated_warning(one) for one in targets.values() if one.is_ready))],
+        threads,
         [targets[name] for name in (*job.sources, *job.steps) if name not in needed],
     )
     _protect_sources(plan, targets.values())

@@ -22,11 +22,9 @@ from etcloud.sources import Source
 from etcloud.store.chunks import Region, buffer_bytes
 from etcloud.store.folder import Folder
 from etcloud.store.revision import Revision
-from etcloud.store.store import Manifest, Store
+from etcloud.store.store import TEMPORARY_FOLDER, Manifest, Store
 from etcloud.variables.time_axis import TimeAxis
 
-TEMPORARY_FOLDER = "_scratch"
-"""In the output, for stores that are deleted when the run has no more need of them."""
 STRIP_COPIES = 5.0
 """What a series step holds of a strip of cells, as a multiple of its input there."""
 UNTILED_DIMENSIONS = ("product", "other", "dayofyear")

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed, futures_of
@@ -14,13 +15,15 @@ from etcloud.errors import EtcloudError
 from etcloud.jobs.clusters.local import has_lost_its_workers
 from etcloud.jobs.planning.earlier_stores import is_finished
 from etcloud.jobs.planning.passes import Pass, Plan
-from etcloud.jobs.planning.targets import TEMPORARY_FOLDER, Kind, naming_entry
+from etcloud.jobs.planning.targets import Kind, naming_entry
 from etcloud.jobs.running.journal import Journal
 from etcloud.jobs.running.marks import Mark
 from etcloud.jobs.running.provenance import attributes_of
-from etcloud.jobs.running.task import make_packed_tile, make_whole, packed_tasks
+from etcloud.jobs.running.task import make_tiles, make_whole, packed_tasks
+from etcloud.remote.retry import patiently
 from etcloud.store.folder import StorageError
-from etcloud.store.store import stores_in
+from etcloud.store.lease import Lease
+from etcloud.store.store import TEMPORARY_FOLDER, stores_in
 
 OnProgress = Callable[[Pass], None]
 POLL_SECONDS = 0.01
@@ -70,7 +73,7 @@ class Driver:
         self._waiting = [planned for planned in plan.passes if planned.state != "done"]
         self._temporary = [planned for planned in plan.passes if planned.is_temporary]
         self._roots: dict[str, bytes] = {}
-        self._running: dict[Future, tuple[Pass, int]] = {}
+        self._running: dict[Future, tuple[Pass, list[int]]] = {}
         self._finished = as_completed(loop=client.loop)
         self._last_had_workers = time.monotonic()
 
@@ -91,7 +94,7 @@ class Driver:
         if not self._plan.later:
             temporary = self._plan.output / TEMPORARY_FOLDER
             for store in stores_in(temporary).values():
-                store.delete()
+                store.delete(self._map)
             temporary.delete([])
 
     def _check(self) -> None:
@@ -123,28 +126,41 @@ class Driver:
         )
         if not missing:
             return self._publish(planned)
-        tasks = packed_tasks(planned, missing, self._id, lease, self._patience)
-        keys = [(f"{target.name}-{self._id}", index) for index in missing]
-        futures = self._client.map(make_packed_tile, tasks, missing, key=keys, pure=False)
-        self._running |= {f: (planned, index) for f, index in zip(futures, missing, strict=True)}
+        packed = packed_tasks(planned, missing, self._id, lease, self._patience)
+        tasks = planned.tasks(self._plan.threads)
+        keys = [(f"{target.name}-{self._id}", tiles[0]) for tiles in tasks]
+        arguments = [[(packed[index], index) for index in tiles] for tiles in tasks]
+        futures = self._client.map(make_tiles, arguments, key=keys, pure=False)
+        self._running |= {f: (planned, tiles) for f, tiles in zip(futures, tasks, strict=True)}
         return self._finished.update(futures)
 
     def _compute(self, graph: Any, keys: Any, **options: Any) -> Any:
         """A Dask scheduler like the client's own, which also hears a cancel."""
         packed = self._client.get(graph, keys, sync=False)
-        for future in futures_of(packed):
+        self._await(futures_of(packed))
+        return self._client.gather(packed)
+
+    def _map(self, work: Callable[[Any], Any], shares: list[Any]) -> list[Any]:
+        """On the workers, ahead of their tiles."""
+        work = partial(_for_this_run, self._journal.lease, self._patience, work)
+        futures = self._client.map(work, shares, pure=False, priority=1)
+        self._await(futures)
+        with explaining_losses():
+            return list(self._client.gather(futures))
+
+    def _await(self, futures: list[Future]) -> None:
+        for future in futures:
             while not future.done():
                 self._check()
                 time.sleep(POLL_SECONDS)
-        return self._client.gather(packed)
 
     def _receive(self, future: Future) -> None:
-        planned, index = self._running.pop(future)
+        planned, tiles = self._running.pop(future)
         # One whose worker has died since it finished is `lost`, but has left its mark.
         if future.status in ("error", "cancelled"):
             result_of(future, planned.target.entry)
         future.release()
-        planned.done.add(index)
+        planned.done.update(tiles)
         self._show(planned)
         if len(planned.done) == planned.layout.tiles:
             self._publish(planned)
@@ -161,7 +177,7 @@ class Driver:
             if planned.state == "done" and planned not in read and not may_be_read_later:
                 self._temporary.remove(planned)
                 self._journal.lease.check()
-                planned.store.delete()
+                planned.store.delete(self._map)
 
     def _show(self, planned: Pass) -> None:
         # New dicts, because the journal's thread may be reading the old ones.
@@ -176,7 +192,7 @@ class Driver:
         self._journal.lease.check()
         marks = store.marks(target.identity, range(planned.layout.tiles))
         with naming_entry(planned.target.entry):
-            if lost := store.sweep(planned.layout) | (planned.done - marks.keys()):
+            if lost := store.sweep(planned.layout, self._map) | (planned.done - marks.keys()):
                 store.withdraw(target.identity, lost)
                 raise StorageError(
                     f"tiles that were written are not in {store.folder.url}. If the storage "
@@ -197,6 +213,12 @@ class Driver:
             self._journal.note(f"{name}: warning: {warning}")
         self._journal.note(f"{target.name}: finished")
         self._show(planned)
+
+
+def _for_this_run(lease: Lease, patience: float, work: Callable[[Any], Any], share: Any) -> Any:
+    with patiently(patience):
+        lease.check()
+        return work(share)
 
 
 def _replaced_input(planned: Pass) -> str | None:

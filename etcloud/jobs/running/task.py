@@ -42,18 +42,19 @@ class TileTask:
 
 def packed_tasks(
     planned: Pass, tiles: Sequence[int], run_id: str, lease: Lease, patience: float
-) -> list[bytes]:
+) -> dict[int, bytes]:
     """As bytes, which the scheduler passes on unopened. Tiles of the same times share theirs."""
     starts = [planned.layout.region(index).get("time", slice(0)).start for index in tiles]
     packed = {
         start: cloudpickle.dumps(TileTask.of(planned, index, run_id, lease, patience))
         for start, index in dict(zip(starts, tiles, strict=True)).items()
     }
-    return [packed[start] for start in starts]
+    return {index: packed[start] for index, start in zip(tiles, starts, strict=True)}
 
 
-def make_packed_tile(packed: bytes, index: int) -> None:
-    make_tile(pickle.loads(packed), index)
+def make_tiles(packed: Sequence[tuple[bytes, int]]) -> None:
+    for task, index in packed:
+        make_tile(pickle.loads(task), index)
 
 
 def make_tile(task: TileTask, index: int) -> None:
