@@ -3,26 +3,24 @@
 import os
 import tempfile
 import warnings
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import dask.array
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
-import zarr
 
 import etcloud
 from deploy.local_stack import S3Server
-from etcloud.jobs.clusters.local import capacity, local_cluster
-from etcloud.jobs.clusters.malloc import reusing_memory
-from etcloud.jobs.planning.plan import make_plan
-from etcloud.jobs.spec.job import load_job
-from etcloud.sources.formats.zarr_store import read_in_parts
+from etcloud.jobs.clusters.local import local_cluster
 from etcloud.store.chunks import zarr_compressors
 from etcloud.store.folder import Folder
 from tests.benchmarks.speed import peers
 from tests.benchmarks.speed.measuring import agree, compare, heading, timed
+from tests.benchmarks.speed.slow_proxy import delayed
 
 UNITS = {
     "air_temperature": "K",
@@ -35,7 +33,7 @@ WEATHER = list(UNITS)[:3]
 
 
 def _days(shape, land, block_id):
-    rng = np.random.default_rng(block_id[1])
+    rng = np.random.default_rng(block_id[1:])
     noise = partial(rng.standard_normal, shape[1:], "f4")
     truth = np.clip(2.7 + 0.7 * noise(), 1, None)
     fields = [295 + noise(), 0.01 + 3e-4 * noise(), 52 * truth + 12 * np.clip(noise(), -4, 4)]
@@ -44,10 +42,11 @@ def _days(shape, land, block_id):
     return np.stack(fields) * np.float32(1 if land else np.nan)
 
 
-def write_forcing(url, days, rows, columns, land=True):
-    """As Zarr in chunks of whole maps, which is how forcing comes."""
+def write_forcing(url, days, rows, columns, land=True, series=False):
+    """As Zarr in chunks of whole maps, which is how forcing comes, or else of whole series."""
     shape, span = (5, days, rows, columns), min(days, 2**22 // (rows * columns))
-    blank = dask.array.empty(shape, dtype="f4", chunks=(5, span, -1, -1))
+    chunks = (5, -1, 24, 24) if series else (5, span, -1, -1)
+    blank = dask.array.empty(shape, dtype="f4", chunks=chunks)
     cube = blank.map_blocks(lambda x, block_id: _days(x.shape, land, block_id), dtype="f4")
     coords = {
         "time": pd.date_range("1980-01-01", periods=days),
@@ -73,83 +72,120 @@ def merge_job(source, output):
     }
 
 
-@reusing_memory()
-def _copy_tile(source, reads, folder, arrays, region):
-    if isinstance(reads, list):
-        group = zarr.open_group(source, mode="r")
-        index = region.get("time", slice(None)), slice(None), slice(None)
-        values = [
-            group[n][index] if "://" in source else read_in_parts(group[n], index) for n in reads
-        ]
-    else:
-        values = [array.read(where, region) for array, where in reads]
-    for array, one in zip(arrays, values, strict=False):
-        array.write(folder, region, one)
-
-
-def only_read_and_write(job, source, client):
-    """The job's own tiles and chunks, through our own codec, with nothing checked or computed."""
-    for planned in make_plan(load_job(job), *capacity(client)).passes:
-        name, layout = planned.target.name, planned.layout
-        reads = tuple(
-            (array, planned.reads[other].store.folder)
-            for other, item in planned.target.inputs.items()
-            for array in planned.reads[other].layout.arrays
-            if array.name in item.variables
-        )
-        reads = reads or (WEATHER if name == "weather" else [name])
-        copy = partial(_copy_tile, source, reads, planned.store.folder, layout.arrays)
-        regions = [layout.region(index) for index in range(layout.tiles)]
-        client.gather(client.map(copy, regions, pure=False))
-
-
 def clear(url):
     Folder(url).delete(Folder(url).listing())
     os.sync()
 
 
-def quickest(work, output, repeats):
-    """The least of some runs, each into an empty output. The last one's is left."""
-    return min((clear(output), timed(work)[0])[1] for _ in range(repeats))
+def busy_seconds(client):
+    """The processor time so far of this process, of the workers, and of the servers."""
+    ours, workers = psutil.Process(), set(client.run(os.getpid).values())
+    seconds = {one.pid: sum(one.cpu_times()[:2]) for one in ours.children(recursive=True)}
+    working = sum(seconds.pop(pid) for pid in workers)
+    return np.array([sum(ours.cpu_times()[:2]), working, sum(seconds.values())])
 
 
-def contest(place, root, shape, client, repeats):
-    source, run = f"{root}/forcing.zarr", partial(etcloud.run, client=client)
-    with client.as_current(), dask.config.set(scheduler=client):
-        write_forcing(f"{root}/small.zarr", 400, 24, 24)  # To load the code on the workers.
-        timed(lambda: run(merge_job(f"{root}/small.zarr", f"{root}/warm")))
-        peers.dask_script(f"{root}/small.zarr", f"{root}/warm.zarr", zarr_compressors())
-        work = f"job of {write_forcing(source, *shape) / 1e9:.1f} GB, {place}"
-        job = merge_job(source, out := f"{root}/out")
-        ours = quickest(lambda: run(job), out, repeats)
-        corner = {"lat": slice(24), "lon": slice(24)}
-        merged = xr.open_zarr(f"{out}/merged.zarr").isel(corner).load()
-        bare = quickest(lambda: only_read_and_write(job, source, client), out, repeats)
-        compare(work, "only reading and writing", ours, bare, "s")
-        clear(out)
-        out = f"{root}/peer.zarr"
-        theirs = quickest(lambda: peers.dask_script(source, out, zarr_compressors()), out, repeats)
-        for name, values in xr.open_zarr(out)[list(merged)].isel(corner).items():
+class Contest:
+    def __init__(self, root, client):
+        self.root, self.client, self.profiles = root, client, []
+        self.source, self.output = f"{root}/forcing.zarr", f"{root}/out"
+        self.job = merge_job(self.source, self.output) | {"keep": ["sfe", "merged"]}
+        small = f"{root}/small.zarr"
+        clear(small)
+        write_forcing(small, 400, 24, 24)  # To load the code on the workers.
+        for work in (self.run, self.script):
+            self.quickest("", partial(work, merge_job(small, self.output)))
+
+    def run(self, job):
+        etcloud.run(job, self.client)
+
+    def script(self, job):
+        peers.dask_script(job["sources"]["a"]["path"], f"{self.output}/x.zarr", zarr_compressors())
+
+    def quickest(self, title, work, repeats=1):
+        """The least of some runs, each into an empty output. The last one's is left."""
+        runs = []
+        for _ in range(repeats):
+            clear(self.output)
+            before = busy_seconds(self.client)
+            runs.append([timed(work)[0], *(busy_seconds(self.client) - before)])
+        if title:
+            self.profiles.append(f"| {title} | {' | '.join(f'{n:.1f}' for n in min(runs))} |")
+        return min(runs)[0]
+
+    def ours(self, title, repeats=1, **changes):
+        return self.quickest(title, partial(self.run, self.job | changes), repeats)
+
+    def against_the_script(self, title, repeats=1):
+        ours, corner = self.ours(title, repeats), {"lat": slice(24), "lon": slice(24)}
+        merged = xr.open_zarr(f"{self.output}/merged.zarr").isel(corner).load()
+        theirs = self.quickest(f"{title}: the script", partial(self.script, self.job))
+        for name, values in xr.open_zarr(f"{self.output}/x.zarr")[[*merged]].isel(corner).items():
             agree(merged[name].values, values.values, 0.02)
-        clear(out)
-        compare(work, "an xarray and Dask script", ours, theirs, "s")
-    return ours
+        compare(title, "an xarray and Dask script", ours, theirs, "s")
+        return ours, theirs
+
+    def write_forcing(self, shape, **layout):
+        clear(self.source)
+        return write_forcing(self.source, *shape, **layout)
+
+
+@contextmanager
+def workers(count):
+    with local_cluster(count) as client, client.as_current(), dask.config.set(scheduler=client):
+        yield client
+
+
+def on_disk(root, shape):
+    with workers(2) as client:
+        contest = Contest(root, client)
+        title = f"job of {contest.write_forcing(shape) / 1e9:.1f} GB, on disk"
+        two, script = contest.against_the_script(title, 2)
+        every = contest.ours("without `keep`", keep=None)
+        compare("the same without `keep`", "the script", every, script, "s")
+    with workers(1) as client:
+        compare("the same with `keep`", "one worker", two, Contest(root, client).ours(""), "s")
+    for url in (contest.source, contest.output):
+        clear(url)
+    return contest.profiles
+
+
+def on_s3(endpoint, shape):
+    with workers(2) as client:
+        contest = Contest("s3://results", client)
+        contest.write_forcing(shape)
+        near, _ = contest.against_the_script("on S3")
+        with delayed(endpoint, 0.03) as far, reaching(far, client):
+            slow = contest.ours("on S3, 30 ms away")
+        compare("on S3", "itself, with 30 ms more for each request", near, slow, "s")
+        contest.write_forcing(shape, series=True)
+        contest.against_the_script("on S3, chunked along time")
+    return contest.profiles
+
+
+@contextmanager
+def reaching(endpoint, client):
+    def point_at(address):
+        os.environ["AWS_ENDPOINT_URL"] = address
+
+    usual = os.environ["AWS_ENDPOINT_URL"]
+    point_at(endpoint)
+    client.run(point_at, endpoint)
+    try:
+        yield
+    finally:
+        point_at(usual)
+        client.run(point_at, usual)
 
 
 def main(shape=(3653, 192, 288)):
     heading("Two workers")
     warnings.filterwarnings("ignore", "Consolidated metadata")
-    with tempfile.TemporaryDirectory() as root, S3Server(Path(root, "s3")) as server:
-        os.environ.update(server.environment)
-        with local_cluster(2) as client:
-            two = contest("on disk", root, shape, client, 2)
-        with local_cluster(1) as client:
-            timed(lambda: etcloud.run(merge_job(f"{root}/small.zarr", f"{root}/again"), client))
-            job = merge_job(f"{root}/forcing.zarr", f"{root}/out")
-            one = quickest(lambda: etcloud.run(job, client), job["output"], 2)
-        compare("the same job", "one worker", two, one, "s")
-        for name in ("out", "forcing.zarr"):
-            clear(f"{root}/{name}")
-        with local_cluster(2) as client:
-            contest("on S3", "s3://results", shape, client, 1)
-        server.stop(graceful=False)
+    with tempfile.TemporaryDirectory() as root:
+        profiles = on_disk(root, shape)
+        with S3Server(Path(root, "s3")) as server:
+            os.environ.update(server.environment)
+            profiles += on_s3(server.environment["AWS_ENDPOINT_URL"], shape)
+            server.stop(graceful=False)
+    print(f"\n| run | s | processor s: driver and scheduler | workers | servers |\n{'|---' * 5}|")
+    print("\n".join(profiles))

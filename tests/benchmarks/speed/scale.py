@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import dask
 import dask.array
@@ -20,7 +22,9 @@ import yaml
 import etcloud
 from etcloud.jobs.clusters.local import capacity, local_cluster
 from etcloud.jobs.planning.plan import make_plan
+from etcloud.jobs.running.task import packed_tasks
 from etcloud.jobs.spec.job import load_job
+from etcloud.jobs.traffic import traffic_of
 from tests.benchmarks.speed.jobs import UNITS, WEATHER, clear, merge_job, write_forcing
 from tests.benchmarks.speed.measuring import best_time, timed
 
@@ -70,6 +74,12 @@ def growth(root, client):
         clear(f"{root}/out")
     row("45 years, `tile_memory: 250MB`", *measured(job | {"tile_memory": "250MB"}, client))
     clear(f"{root}/out")
+    write_forcing(f"{root}/series.zarr", *shape, series=True)
+    for name, chunks in (("forcing", "maps"), ("series", "series")):
+        job = merge_job(f"{root}/{name}.zarr", f"{root}/out") | {"keep": "merged"}
+        row(f"45 years, `keep: merged`, chunks of {chunks}", *measured(job, client))
+        clear(f"{root}/out")
+    clear(f"{root}/series.zarr")
 
 
 def each_step(root, client):
@@ -108,23 +118,26 @@ def rounding(root, client):
     print(f"With keep_bits: 12 the merge takes {sizes[1] / sizes[0]:.0%} of its size")
 
 
-def cost_per_task(root, client):
-    """The same small job in few tiles and in many."""
+def central_costs(root, client):
+    """The driver's and scheduler's seconds for a tile and for a task, and those to seek a chunk.
+
+    From the same small job in few tiles, in many, and in as many that share their tasks.
+    """
     figures = []
-    for memory in ("500MB", "60kB"):
-        job = merge_job(f"{root}/small.zarr", f"{root}/tasks{memory}") | {"tile_memory": memory}
+    for run, (memory, shared) in enumerate((("500MB", 1), ("120kB", 1), ("120kB", 8))):
+        job = merge_job(f"{root}/small.zarr", f"{root}/tasks{run}") | {"tile_memory": memory}
         timed(lambda job=job: etcloud.run(job | {"steps": {}}, client))
         job["steps"].pop("merged")
-        passes = make_plan(load_job(job), *capacity(client)).passes
-        tiles = sum(one.layout.tiles for one in passes if one.state != "done")
-        before = [time.process_time(), sum(client.run(time.process_time).values())]
-        timed(lambda job=job: etcloud.run(job, client))
-        after = [time.process_time(), sum(client.run(time.process_time).values())]
-        figures.append([tiles, *np.subtract(after, before)])
-    tiles, central, workers = np.subtract(figures[1], figures[0])
-    print(f"A task costs driver and scheduler {1e3 * central / tiles:.1f} ms, ", end="")
-    print(f"and its worker {1e3 * workers / tiles:.1f} ms")
-    return central / tiles
+        with mock.patch("etcloud.jobs.planning.passes.THREADS_FOR_SINGLE_TILES", 2 / shared):
+            last, start = make_plan(load_job(job), 2).passes[-1], time.process_time()
+            timed(lambda job=job: etcloud.run(job, client))
+            figures.append([last.layout.tiles, len(last.tasks(2)), time.process_time() - start])
+    more = np.subtract(figures[1:], figures[0])
+    per_tile, per_task = np.linalg.solve(more[:, :2], more[:, 2]).clip(min=0)
+    per_chunk = best_time(lambda: last.store.sweep(last.layout))[0] / last.layout.tiles
+    print(f"Driver and scheduler spend {1e3 * per_tile:.1f} ms on a tile, ", end="")
+    print(f"and {1e3 * per_task:.1f} ms on a task. Seeking a chunk takes {1e6 * per_chunk:.0f} µs.")
+    return per_tile, per_task, per_chunk
 
 
 def large_jobs(root):
@@ -168,7 +181,7 @@ def command(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
 
 
-def projection(root, land, per_task):
+def projection(root, land, per_tile, per_task, per_chunk):
     """Core-seconds for each value are those of `each_step`, whose cells are all land."""
     cost = {step: 2 * seconds / (YEARS_45 * 80 * 96) for step, seconds in land.items()}
     rates = {"read": cost["staging"] / 5, "rechunk": cost["staging"] / 5}
@@ -189,12 +202,16 @@ def projection(root, land, per_task):
                     if array.name in item.variables
                 ] or one.layout.arrays
                 busy = rates[one.target.step] * sum(np.prod(array.shape) for array in read)
-                tiles = one.layout.tiles
-                wall += max(busy / tiles * -(-tiles // workers), tiles * per_task)
-                tasks, work = tasks + tiles, work + busy
-                for array in (*read, *one.layout.arrays):
-                    requests += np.prod(np.ceil(np.divide(array.shape, array.chunks)))
-                    moved += np.prod(array.shape) * np.dtype(array.dtype).itemsize
+                tiles, shares = one.layout.tiles, one.tasks(workers)
+                longest = max(map(len, shares)) * busy / tiles * -(-len(shares) // workers)
+                wall += max(longest, tiles * per_tile + len(shares) * per_task)
+                # Before the first tile the driver packs the tasks, and after the last they seek.
+                wall += timed(partial(packed_tasks, one, one.missing, "", None, 0))[0]
+                seekers, chunks = len(one.layout.folders()), tiles * len(one.layout.keys(0))
+                wall += per_chunk * chunks / seekers + per_task * seekers
+                tasks, work = tasks + len(shares), work + busy
+                traffic = traffic_of(one)
+                requests, moved = requests + traffic.requests, moved + sum(traffic[:2])
             figures = f"{tasks:,} | {work / 3600:.1f} | {wall / 60:.1f} | {requests:,.0f}"
             figures += f" | {moved / 1e12:.1f}"
             print(f"| {name} | {planning} | {workers:,} | {figures} |", flush=True)
@@ -206,9 +223,9 @@ def main():
         with local_cluster(2) as client, dask.config.set(scheduler=client):
             write_forcing(f"{root}/small.zarr", 1000, 48, 48)
             rounding(root, client)
-            per_task = cost_per_task(root, client)
+            central = central_costs(root, client)
             growth(root, client)
             land = each_step(root, client)
             sea(root, client, land)
-        projection(root, land, per_task)
+        projection(root, land, *central)
     print(f"\n`etcloud --help`: {best_time(lambda: command('-m', 'etcloud', '--help'))[0]:.2f} s")
