@@ -47,6 +47,10 @@ def _settings() -> dict[str, Any]:
         "distributed.deploy.lost-worker-timeout": "1h",
         # Its profiler would take the GIL from the tiles a hundred times a second.
         "distributed.worker.profile.enabled": False,
+        # At their usual pace, its clocks and gauges take a tenth of a core from the tiles.
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "2s",
+        "distributed.worker.memory.monitor-interval": "500ms",
         variables: dask.config.get(variables) | malloc.ENVIRONMENT,
     }
 
