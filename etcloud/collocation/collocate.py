@@ -170,7 +170,8 @@ class _Collocation:
         if code and (shortfall := step.shortfall(step.windows)):
             warn(shortfall)
         values = step.samples(anomalies, codes)
-        samples = (Sample.of(values, one, estimator, step.windows) for one in estimator.sets)
+        grouped = None if self.bootstrap else step.windows  # A bootstrap draws single times.
+        samples = (Sample.of(values, one, estimator, grouped) for one in estimator.sets)
         result = self._judge(samples, step)
         if estimator.uses_lags:
             scale = result["scale"].reshape(len(codes), -1, codes.shape[1])

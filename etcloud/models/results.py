@@ -15,13 +15,14 @@ def as_result(
     attrs: Mapping[str, Mapping[str, Any]],
 ) -> xr.Dataset:
     """A model's Dataset. `attrs` describes the variables that the vocabulary does not."""
-    result = xr.Dataset()
+    described = {}
     for name, array in variables.items():
         if name in VARIABLES:
-            result[name] = labelled(array, name)
+            described[name] = labelled(array, name)
         else:
-            result[name] = array
-            result[name].attrs = dict(attrs[name])
+            described[name] = array.copy(deep=False)
+            described[name].attrs = dict(attrs[name])
+    result = xr.Dataset().assign(described)
     if "time_bnds" in forcing.variables and "time" in result.dims:
         result.coords["time_bnds"] = forcing.variables["time_bnds"]
     return result

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.kernels.loops.blocks import gather, scatter
-from etcloud.kernels.support.compiled import LANES, read_only
+from etcloud.kernels.support.compiled import LANES, aligned, read_only
 
 _PIECE = 2**15
 """Values over which maps and constants are spread at a time."""
@@ -64,13 +64,33 @@ def flat_pieces(
     inputs: Sequence[NDArray], results: Sequence[NDArray]
 ) -> Iterator[tuple[tuple[NDArray, ...], tuple[NDArray, ...]]]:
     """Flat, contiguous pieces of the inputs, spread to the results' shape, and of the results."""
-    spread, stop = [np.broadcast_to(array, results[0].shape) for array in inputs], 0
-    options: Any = ["external_loop", "buffered", "grow_inner", "zerosize_ok"]
-    pieces: Any = np.nditer(spread, options, order="C", buffersize=_PIECE)
-    for piece in pieces:
-        parts = tuple(read_only(x, x.dtype) for x in (piece if len(spread) > 1 else [piece]))
-        start, stop = stop, stop + parts[0].size
-        yield parts, tuple(result.reshape(-1)[start:stop] for result in results)
+    shape = results[0].shape
+    spread = [np.broadcast_to(array, shape) for array in inputs]
+    if results[0].size <= _PIECE or all(x.flags.c_contiguous for x in spread):
+        yield tuple(map(_flat, spread)), tuple(result.reshape(-1) for result in results)
+    elif (width := math.prod(shape[1:])) > _PIECE:
+        for row in range(shape[0]):
+            yield from flat_pieces([x[row] for x in spread], [result[row] for result in results])
+    else:
+        rows, outputs = _PIECE // width, [result.reshape(-1) for result in results]
+        # What is the same in every row, as a map is at every time, is spread only once.
+        same = {k: _flat(x[:rows]) for k, x in enumerate(spread) if x.strides[0] == 0}
+        whole = {k: _flat(x) for k, x in enumerate(spread) if x.flags.c_contiguous}
+        for row in range(0, shape[0], rows):
+            start, stop = row * width, min(row + rows, shape[0]) * width
+            parts = {k: x[: stop - start] for k, x in same.items()}
+            parts |= {k: x[start:stop] for k, x in whole.items()}
+            yield (
+                tuple(
+                    parts[k] if k in parts else _flat(x[row : row + rows])
+                    for k, x in enumerate(spread)
+                ),
+                tuple(output[start:stop] for output in outputs),
+            )
+
+
+def _flat(array: NDArray) -> NDArray:
+    return read_only(array, array.dtype).reshape(-1)
 
 
 @dataclass(frozen=True)
@@ -184,7 +204,7 @@ class _Strips:
             if self.in_place:
                 found = self.function(series, start, span.stop - start)
             else:
-                block = np.empty((times, self.count, span.stop - start), self.dtype)
+                block = aligned((times, self.count, span.stop - start), self.dtype)
                 has_data = sum(gather(array, start, block, i) for i, array in enumerate(series))
                 if has_data or extras:
                     own = (np.array(extra[..., span], order="C") for extra in extras)

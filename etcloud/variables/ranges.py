@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from etcloud.errors import EtcloudError, warn
 from etcloud.kernels.equations.air import FREEZING
 from etcloud.kernels.loops.ranges import summarise
+from etcloud.kernels.support.compiled import read_only
 from etcloud.variables.vocabulary import lookup
 
 FAIR_SAMPLE = 100
@@ -28,6 +29,7 @@ class Tally:
     present: int = 0
     outside: int = 0
     total: float = 0.0
+    """This and `magnitude` are summed only for variables whose mean is judged."""
     magnitude: float = 0.0
     example: float | None = None
 
@@ -59,7 +61,9 @@ def mask_outside(values: NDArray, name: str) -> tuple[NDArray, Tally]:
     """`values`, in their stored unit, with NaN for those out of range. Never alters its input."""
     variable = lookup(name)
     low, high = values.dtype.type(variable.low), values.dtype.type(variable.high)
-    present, outside, total, magnitude = summarise(np.ravel(values, order="K"), low, high)
+    summed = variable.least_mean is not None or name in _TINY
+    flat = read_only(np.ravel(values, order="K"), values.dtype)
+    present, outside, total, magnitude = summarise(flat, low, high, summed)
     example = None
     if outside:
         stray = (values < low) | (values > high)

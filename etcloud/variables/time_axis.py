@@ -36,24 +36,25 @@ class TimeAxis:
                 f"{owner}: the time coordinate is empty, or has repeated or missing dates. "
                 "Give each time step one date."
             )
-        elapsed = pd.to_timedelta(index - index.min())
-        gaps = pd.Series(elapsed.sort_values()).diff().dropna()
-        step = gaps.min() if len(gaps) else DAY
-        months = np.asarray(index.year * 12 + index.month, np.int64)
-        if 27 * DAY <= step <= 32 * DAY and len(set(months)) == len(months):
-            if isinstance(index, pd.DatetimeIndex):
-                index = index.to_period("M").to_timestamp()
-            return cls(index, "month", months - months.min())
-        if not (gaps % step == pd.Timedelta(0)).all():
+        elapsed = pd.to_timedelta(index - index.min()).values
+        gaps = np.diff(np.sort(elapsed))
+        step = pd.Timedelta(gaps.min()) if len(gaps) else DAY
+        if 27 * DAY <= step <= 32 * DAY:
+            months = np.asarray(index.year * 12 + index.month, np.int64)
+            if len(set(months)) == len(months):
+                if isinstance(index, pd.DatetimeIndex):
+                    index = index.to_period("M").to_timestamp()
+                return cls(index, "month", months - months.min())
+        if (gaps % step.to_timedelta64()).astype(np.int64).any():
             # Composites restart each New Year, so that one step in the year is short.
-            step = gaps.median()
-            order = np.argsort(elapsed.values)
-            jumps = np.maximum(np.rint(gaps.values / step.to_timedelta64()), 1).astype(np.int64)
+            step = pd.Series(gaps).median()
+            order = np.argsort(elapsed)
+            jumps = np.maximum(np.rint(gaps / step.to_timedelta64()), 1).astype(np.int64)
             positions = np.empty(len(index), np.int64)
             positions[order] = np.r_[0, np.cumsum(jumps)]
             return cls(index, step, positions)
         starts = index.floor("D") if step == DAY else index
-        return cls(starts, step, np.asarray(elapsed // step, np.int64))
+        return cls(starts, step, np.asarray(elapsed // step.to_timedelta64(), np.int64))
 
     def part(self, rows: slice) -> "TimeAxis":
         return TimeAxis(self.starts[rows], self.step, self.positions[rows])

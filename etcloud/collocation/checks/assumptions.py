@@ -11,6 +11,9 @@ from etcloud.collocation.inputs.composites import Composites, days_of
 from etcloud.collocation.inputs.products import Products
 from etcloud.collocation.inputs.time_steps import Step
 from etcloud.errors import warn
+from etcloud.kernels.loops.collocation.coverage import has_values
+from etcloud.kernels.loops.collocation.running_sums import lag_sums
+from etcloud.kernels.support.compiled import read_only
 
 _CELLS_JUDGED = 16
 MOST_PERSISTENCE = 0.2
@@ -49,11 +52,11 @@ def warn_of_suspect_values(
     """Look in a stretch of the raw values for copies, and for interpolated products."""
     middle = len(block) // 2
     stretch = block[max(0, middle - 100) : middle + 100]
-    cells = _some(~np.isnan(stretch[:, list(members)]).all(axis=0).any(axis=0))
+    cells = _some(has_values(np.ascontiguousarray(stretch))[list(members)].all(axis=0))
     named = dict(zip(estimator.names, members, strict=True))
     # Where any product is held, all are collocated by their means, and their shape is no matter.
     plain = cells[codes.max(axis=0)[cells] == 0]
-    _warn_of_smooth_products({name: stretch[:, i, plain] for name, i in named.items()})
+    _warn_of_smooth_products(list(named), stretch.take(plain, axis=2).take(members, axis=1))
     if len(estimator.sets) > 1:
         _warn_of_copies({name: stretch[:, i, cells] for name, i in named.items()})
 
@@ -73,20 +76,17 @@ def _warn_of_copies(named: Mapping[str, NDArray]) -> None:
             warn(f"{one} and {other} are all but copies, and so share their errors. Keep one.")
 
 
-def _warn_of_smooth_products(named: Mapping[str, NDArray]) -> None:
+def _warn_of_smooth_products(names: Sequence[str], values: NDArray) -> None:
     """Products may have been interpolated, or held over irregular steps, before we saw them."""
-    for name, values in named.items():
-        bend = np.abs(np.diff(values, 2, axis=0))
-        # Stretches of zero, as under snow, are no sign of it.
-        judged = ~np.isnan(bend) & (values[1:-1] != 0)
-        straight = judged & (bend <= 1e-6 * np.abs(values[1:-1]))
-        cells = judged.sum(axis=0) >= 30
-        suspect = (
-            cells
-            & (straight.sum(axis=0) > 0.4 * judged.sum(axis=0))
-            & (straight != judged).any(axis=0)
-        )
-        if 2 * suspect.sum() > cells.sum():
+    bend = np.abs(np.diff(values, 2, axis=0))
+    # Stretches of zero, as under snow, are no sign of it.
+    judged = ~np.isnan(bend) & (values[1:-1] != 0)
+    straight = (judged & (bend <= 1e-6 * np.abs(values[1:-1]))).sum(axis=0)
+    count = judged.sum(axis=0)
+    cells = count >= 30
+    suspect = cells & (straight > 0.4 * count) & (straight < count)
+    for name, suspects, all_cells in zip(names, suspect.sum(1), cells.sum(1), strict=True):
+        if 2 * suspects > all_cells:
             warn(
                 f"{name} looks interpolated or held from a longer time step, so its errors persist "
                 "from step to step and all errors are misjudged. Give it the attribute "
@@ -100,29 +100,25 @@ def _scaled(samples: NDArray, members: Sequence[int], scale: NDArray) -> list[ND
     The signal drops out of the difference of two of these, and their errors are left.
     """
     cells = _some((~np.isnan(scale)).sum(axis=0) > 1)[::2]
-    return [samples[:, i, cells] / scale[k, cells] for k, i in enumerate(members)]
+    some = samples.take(cells, axis=2)
+    return [some[:, i] / scale[k, cells] for k, i in enumerate(members)]
 
 
 def warn_of_lags(
     samples: NDArray, members: Sequence[int], estimator: Estimator, step: Step, scale: NDArray
 ) -> None:
     """The lag-based methods need a signal that persists, and errors that do not."""
-    scaled = _scaled(samples, members, scale)
-    now, before = step.whole.lagged.rows, step.whole.lagged.partners
+    scaled = [read_only(x, samples.dtype) for x in _scaled(samples, members, scale)]
 
     def lagged(x: NDArray, y: NDArray) -> tuple[float, float]:
         """The lag-1 covariance over the covariance, and three of its standard errors."""
-        later, same = (
-            x[now] * y[before] + y[now] * x[before],
-            x[now] * y[now] + x[before] * y[before],
-        )
-        if not (count := np.count_nonzero(~np.isnan(later))) or not np.nansum(same) > 0:
-            return np.nan, np.nan
-        return np.nansum(later) / np.nansum(same), 3 / np.sqrt(count)
+        count, later, same = lag_sums(x, y, step.whole.lagged.rows, step.whole.lagged.partners)
+        return (later / same, 3 / np.sqrt(count)) if same > 0 else (np.nan, np.nan)
 
     method, advice = estimator.method, "Compare with tc or ec, on one more independent product."
     for (one, x), (other, y) in combinations(zip(estimator.names, scaled, strict=True), 2):
-        persistence, margin = lagged(x - y, x - y)
+        difference = read_only(x - y, x.dtype)
+        persistence, margin = lagged(difference, difference)
         if persistence > MOST_PERSISTENCE + margin:
             warn(
                 f"the errors of {one} or {other} persist from step to step, which {method} takes "

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from etcloud.collocation.inputs.products import Products
 from etcloud.errors import warn
+from etcloud.kernels.loops.collocation.coverage import count_missing
 from etcloud.variables.gaps import MISSING_WHERE, gap_share, warn_of_gaps
 from etcloud.variables.time_axis import WHOLE_YEAR_DAYS
 
@@ -54,7 +55,8 @@ class LevelCheck:
         other places knows only each product's `highest` value."""
         for i, (name, attrs) in enumerate(zip(self.names, self.attrs, strict=True)):
             if attrs[MISSING_WHERE]:
-                warn_of_gaps(name, attrs, gap_share(np.isnan(block[:, i])))
+                missing = count_missing(np.ascontiguousarray(block), i) / len(block)
+                warn_of_gaps(name, attrs, gap_share(missing[None]))
         if self.factor is None:
             return
         sample = self.factor * block[:: len(block) // 48 | 1]
@@ -81,7 +83,8 @@ class LevelCheck:
     def _compare_products(self, values: NDArray) -> None:
         there = ~np.isnan(values)
         # Over the values that two products share: the sum of the first, and their number.
-        sums, counts = np.where(there, values, 0) @ there.T, there @ there.T.astype(values.dtype)
+        ones = there.astype(values.dtype)
+        sums, counts = np.where(there, values, 0) @ ones.T, ones @ ones.T
         judged = (counts >= 12) & (LEAST_JUDGED * counts < sums.T)
         for small, large in np.argwhere(judged & (sums < sums.T / LARGEST_RATIO)):
             fraction = "tenth" if sums[small, large] < sums[large, small] / 10 else "fifth"

@@ -17,7 +17,7 @@ from etcloud.kernels.loops.collocation import (
     weights,
 )
 from etcloud.kernels.loops.collocation.any_estimator import Estimate
-from etcloud.kernels.support.compiled import read_only
+from etcloud.kernels.support.compiled import aligned, read_only
 
 
 class Sample(NamedTuple):
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     starts: tuple[int, ...]
     cells: int
     groups: tuple[NDArray, NDArray] | None = None
-    """The sums of each of the windows' groups."""
+    """The sums of each of the windows' groups. The sample then serves only windows with groups."""
 
     @classmethod
     def of(
@@ -41,16 +41,17 @@ class Sample(NamedTuple):
         if estimator.design.by_triplets:
             rows = read_only(anomalies.reshape(times, -1), anomalies.dtype)
             return cls((rows,) * 3, tuple(i * cells for i in members), cells)
-        series = np.empty((times, len(members) + 1, cells), anomalies.dtype)
-        running_sums.complete_cases(anomalies, np.array(members), series)
+        own, block = np.array(members), np.ascontiguousarray(anomalies)
         if windows is None or windows.groups is None:
+            series = aligned((times, len(own) + 1, cells), block.dtype)
+            running_sums.complete_cases(block, own, series)
             return cls((series,), (), cells)
-        factors = np.split(estimator.recipe.sums, [estimator.recipe.unlagged])
-        now, lagged = (
-            running_sums.sum_groups(series, groups.members, own)
-            for groups, own in zip(windows.groups, factors, strict=True)
-        )
-        return cls((series,), (), cells, (now, lagged))
+        sums, factors = [], np.split(estimator.recipe.sums, [estimator.recipe.unlagged])
+        for (groups, _), pairs in zip(windows.groups, factors, strict=True):
+            sums.append(aligned((len(groups.starts) - 1, len(pairs), cells), float))
+            if len(pairs):
+                running_sums.sum_groups(block, own, groups, pairs, sums[-1])
+        return cls((np.empty((0, 0, 0), block.dtype),), (), cells, (sums[0], sums[1]))
 
 
 def estimate(
@@ -63,9 +64,9 @@ def estimate(
     (arrays, starts, cells, groups), recipe, count = sample, estimator.recipe, windows.count
     unknowns, dtype = len(recipe.totals), arrays[0].dtype
     found = Estimate(
-        np.empty((count, unknowns - len(recipe.pairs), cells), dtype),
-        np.empty((count, unknowns, cells), dtype),
-        np.empty((count, cells), np.int32),
+        aligned((count, unknowns - len(recipe.pairs), cells), dtype),
+        aligned((count, unknowns, cells), dtype),
+        aligned((count, cells), np.int32),
         np.empty((count, cells), np.uint8),
         np.zeros((len(recipe.moments), cells)) if prior is None else prior.copy(),
     )

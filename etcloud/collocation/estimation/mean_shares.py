@@ -7,8 +7,9 @@ as one, and a product of one year hardly moves the mean of twenty.
 import numpy as np
 from numpy.typing import NDArray
 
-from etcloud.kernels.loops.collocation.baselines import pair_differences
+from etcloud.kernels.loops.collocation.baselines import pair_differences, weighted_means
 from etcloud.kernels.loops.collocation.coverage import times_covered
+from etcloud.kernels.support.compiled import read_only
 from etcloud.variables.time_axis import TimeAxis
 
 STRETCH_DAYS = 30
@@ -18,7 +19,7 @@ STRETCH_DAYS = 30
 def coverage(block: NDArray, axis: TimeAxis) -> NDArray:
     """The number of times (product, cell) in the stretches that each product covers."""
     stretch = axis.positions * axis.step_days // STRETCH_DAYS
-    starts = np.r_[0, np.flatnonzero(np.diff(stretch)) + 1, len(stretch)]
+    starts = np.concatenate([[0], np.flatnonzero(stretch[1:] != stretch[:-1]) + 1, [len(stretch)]])
     if len(starts) > 2 and axis.step_days < STRETCH_DAYS:
         starts = np.delete(starts, -2)  # The last stretch may be a single day.
     return times_covered(block, starts)
@@ -31,13 +32,8 @@ def shares(covered: NDArray) -> NDArray:
 
 def mean_of_products(values: NDArray, weights: NDArray | None = None) -> NDArray:
     """The mean (row, cell) of the `values` (row, product, cell) that are not NaN."""
-    total, count = np.zeros((2, len(values), values.shape[2]))
-    for i in range(values.shape[1]):
-        present, weight = ~np.isnan(values[:, i]), 1.0 if weights is None else weights[i]
-        total += np.where(present, weight * values[:, i], 0)
-        count += weight * present
-    with np.errstate(invalid="ignore"):
-        return total / count
+    every = np.broadcast_to(1.0 if weights is None else weights, values.shape[1:])
+    return weighted_means(read_only(values, float), read_only(every, float))
 
 
 def offsets(block: NDArray, share: NDArray) -> NDArray:

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from etcloud.errors import EtcloudError, warn
+from etcloud.kernels.loops.collocation.coverage import lowest_or_zero
+from etcloud.kernels.support.compiled import aligned
 from etcloud.variables import units
 from etcloud.variables.vocabulary import VARIABLES
 
@@ -56,11 +58,14 @@ class Quantity:
 
         That is 0, or the lowest product where one reports dew. It is None for other quantities.
         """
+        return self.floor_in(np.stack(series, axis=1), range(len(series)))
+
+    def floor_in(self, block: NDArray, members: Sequence[int]) -> NDArray | None:
+        """The same for some `members` of a block (time, product, cell)."""
         if self.millimetres_per_day is None:
             return None
-        floor = np.zeros_like(series[0])
-        for values in series:
-            np.fmin(floor, values, out=floor)
+        floor = aligned((len(block), block.shape[2]), block.dtype)
+        lowest_or_zero(np.ascontiguousarray(block), np.array(members), floor)
         if self.name is None:  # It may as well be a change of storage, which has both signs.
             floor[:, (floor < 0).any(axis=0)] = -np.inf
         return floor

@@ -48,7 +48,7 @@ class Finish:
         if quantity.is_et and TOTAL in wanted:
             spread = product_spread(np.ascontiguousarray(raw), np.array(members))
         model = SHIPPED.in_units(quantity.millimetres_per_day or 1)
-        return cls(quantity.floor([raw[:, i] for i in members]), spread, model)
+        return cls(quantity.floor_in(raw, members), spread, model)
 
     def __call__(self, merged: dict[str, NDArray]) -> dict[str, NDArray]:
         if self.floor is not None:

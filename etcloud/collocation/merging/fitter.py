@@ -143,7 +143,7 @@ class Fitter:
             fall_back(sound, own_scale, scale)
             error, scale = own_error, own_scale
             fallback = np.where(valid, np.uint8(Status.WHOLE_RECORD_WEIGHTS), status)
-            status = fallback * ~sound
+            status = fallback * (~sound).view(np.uint8)
         count = samples.shape[1]
         if members != list(range(count)):
             every_pair = self.estimator.named_pairs

@@ -13,6 +13,7 @@ from etcloud.kernels.equations.merging import Status
 from etcloud.kernels.loops.collocation.coverage import has_values
 from etcloud.kernels.loops.collocation.merging import Merged, combine
 from etcloud.kernels.loops.collocation.weights import NO_PRODUCT
+from etcloud.kernels.support.compiled import aligned
 from etcloud.variables.blocks import Field
 from etcloud.variables.flags import flags
 
@@ -69,7 +70,7 @@ def merge_block(
         weights = weights or window_weights(model, has_values(anomalies), non_negative)
         joint = weights["weight"] / weights["variance"]
     types = {"status": np.uint8, "contributors": np.uint16}
-    result = {name: np.empty((times, cells), types.get(name, dtype)) for name in Merged._fields}
+    result = {name: aligned((times, cells), types.get(name, dtype)) for name in Merged._fields}
     combine(
         anomalies, offsets.astype(dtype), level.astype(dtype), level_rows,
         (model.error, model.scale, model.status), window_of_time, joint, partners,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy import float32 as f32
 
 from etcloud.kernels.support.compiled import equation
 
@@ -18,7 +19,7 @@ def collocation_variance(own: float, other: float, product: float) -> float:
     two partners'. To first order E is the covariance of the differences from two partners, and
     this is the variance of a sample covariance of normal values.
     """
-    return 2 * own * own + 2 * own * other + product
+    return f32(2) * own * own + f32(2) * own * other + product
 
 
 @equation
@@ -32,6 +33,17 @@ def instrument_variance(own: float, other: float, memory: float) -> float:
 def least_error_variance(signal: Any, sampling_variance: Any, n: Any) -> Any:
     """The smallest E that n samples can show. `sampling_variance` is one of the two above."""
     return LEAST_STANDARD_ERRORS * (signal * np.sqrt(sampling_variance / n))
+
+
+@equation
+def may_be_below_least(own: Any, other: Any, n: Any) -> Any:
+    """False where triple collocation's E is surely above `least_error_variance`.
+
+    It needs no root and no float64. A mean product of two ratios is at most their mean squared,
+    and the margin of 1 % covers all rounding.
+    """
+    most = collocation_variance(own, other, other * other)
+    return not own * own * n > f32(1.01 * LEAST_STANDARD_ERRORS**2) * most
 
 
 @equation

@@ -12,8 +12,10 @@ from etcloud.kernels.support.scalars import NAN
 def gather(series: NDArray, start: int, block: NDArray, product: int) -> bool:
     """Copy some cells of `series` (time, cell) into `block`; true if any value is finite."""
     found, cells = False, block.shape[2]
+    rows = block.reshape(len(block), block.shape[1] * cells)
     for t in range(block.shape[0]):
         prefetch(series, t + 2 * AHEAD, start, cells)
+        prefetch(rows, t + AHEAD, product * cells, cells)
         for c in range(cells):
             value = series[t, np.uint64(start + c)]
             finite = abs(value) < np.float32(np.inf)

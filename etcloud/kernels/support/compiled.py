@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -18,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fastmath flag is set: NaN marks missing data, and results must not depend on which
 # cells happen to share a vector register.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-INLINED: Any = {"error_model": "numpy", "forceinline": True}
+INLINED: Any = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
 
 LANES = 128
 """Cells that are worked on together: enough to fill vector loops, and few enough that a window's
@@ -67,6 +68,12 @@ def read_only(array: NDArray, dtype: Any) -> NDArray:
     view = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray:
+    """An empty array that starts with a line of the cache, so that no vector lies across two."""
+    room = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, room.data, -room.ctypes.data % 64)
 
 
 def _noted(function: F) -> F:

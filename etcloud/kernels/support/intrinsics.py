@@ -50,12 +50,24 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
         number = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, number(0), number(3), number(1)])
+        builder.call(function, [address, number(0), number(2), number(1)])
         return context.get_dummy_value()
 
     return types.void(array, types.intp), generate
 
 
+def _wide_vectors(context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # llvmlite's own `add` knows no attribute that has a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+wide_vectors: Any = intrinsic(_wide_vectors)
+"""Lets the loops of the calling function use all of AVX-512's width, of which LLVM uses half on
+Intel's processors. No result changes."""
 multiply_add: Any = intrinsic(_multiply_add)
 """a b + c, in one step where the processor can."""
 fill_run: Any = intrinsic(_fill_run)

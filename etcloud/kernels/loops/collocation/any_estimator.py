@@ -13,6 +13,7 @@ from etcloud.kernels.equations.collocation import Checks
 from etcloud.kernels.loops.collocation.running_sums import Schedule, add_groups, advance
 from etcloud.kernels.support.columns import take
 from etcloud.kernels.support.compiled import inner, kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 from etcloud.kernels.support.scalars import higher
 
 _CHECKS = len(Checks._fields)
@@ -66,6 +67,7 @@ def estimate(
     The schedules' rows are those of `groups`, from `sum_groups`, unless these are empty.
     With `prior_samples` > 0, each window's moments are shrunk towards those in `found`.
     """
+    wide_vectors()
     (windows, products, cells), unknowns = found.signal.shape, found.error.shape[1]
     moments, prior, split = found.moments, found.moments.copy(), recipe.unlagged
     sums, peaks = np.zeros((len(recipe.sums), cells)), np.zeros((products, cells))
@@ -106,6 +108,7 @@ def estimate(
 
 @inner
 def _moments(sums: NDArray, recipe: Recipe, peaks: NDArray, moments: NDArray) -> None:
+    wide_vectors()
     for k in range(len(moments)):
         ab, a, b, n = recipe.moments[k]
         is_variance = k < len(peaks)

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.kernels.support.compiled import kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 from etcloud.kernels.support.scalars import or_else, present
 
 
 @kernel
 def bin_means(block: NDArray, bins: NDArray, count: int) -> NDArray:
     """The mean of the times in each bin; NaN for an empty bin."""
+    wide_vectors()
     times, width = block.shape[0], block.shape[1] * block.shape[2]
     rows = block.reshape(times, width)
     totals, counts = np.zeros((count, width)), np.zeros((count, width), np.int32)
@@ -56,6 +58,7 @@ def moving_means(block: NDArray, first: NDArray, stop: NDArray, least: int) -> N
 @kernel
 def subtract(block: NDArray, baselines: NDArray, rows: NDArray) -> None:
     """Turn `block` into anomalies; time t has the baseline in row rows[t]."""
+    wide_vectors()
     for t in range(block.shape[0]):
         row = rows[t]
         for i in range(block.shape[1]):
@@ -70,8 +73,10 @@ def subtract(block: NDArray, baselines: NDArray, rows: NDArray) -> None:
 @kernel
 def pair_differences(block: NDArray) -> tuple[NDArray, NDArray]:
     """For products i > j, over the times that they share: Σ (x_i − x_j), and the count."""
+    wide_vectors()
     times, products, cells = block.shape
-    totals, counts = np.zeros((products, products, cells)), np.zeros((products, products, cells))
+    totals = np.zeros((products, products, cells))
+    counts = np.zeros((products, products, cells), np.int32)
     for t in range(times):
         for i in range(products):
             for j in range(i):
@@ -79,8 +84,25 @@ def pair_differences(block: NDArray) -> tuple[NDArray, NDArray]:
                     difference = block[t, i, c] - block[t, j, c]
                     shared = present(difference)
                     totals[i, j, c] += difference if shared else 0.0
-                    counts[i, j, c] += 1.0 if shared else 0.0
+                    counts[i, j, c] += shared
     return totals, counts
+
+
+@kernel
+def weighted_means(values: NDArray, weights: NDArray) -> NDArray:
+    """The mean (row, cell) over the products that have a value. `weights` is (product, cell)."""
+    rows, products, cells = values.shape
+    means, total_weight = np.zeros((rows, cells)), np.zeros(cells)
+    for t in range(rows):
+        for i in range(products):
+            for c in range(cells):
+                value, weight = values[t, i, c], weights[i, c]
+                means[t, c] += weight * value if present(value) else 0.0
+                total_weight[c] += weight if present(value) else 0.0
+        for c in range(cells):
+            means[t, c] /= total_weight[c]
+            total_weight[c] = 0.0
+    return means
 
 
 @kernel

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etcloud.kernels.support.compiled import kernel
-from etcloud.kernels.support.scalars import present
+from etcloud.kernels.support.intrinsics import prefetch
+from etcloud.kernels.support.scalars import ZERO, choose, missing, present
 
 
 @kernel
@@ -35,6 +36,30 @@ def times_covered(block: NDArray, starts: NDArray) -> NDArray:
             for c in range(block.shape[2]):
                 covered[i, c] += found[i, c] * (starts[k + 1] - starts[k])
     return covered
+
+
+@kernel
+def count_missing(block: NDArray, product: int) -> NDArray:
+    """The number of times at which this product has no value, in each cell."""
+    times, products, cells = block.shape
+    rows, counts = block.reshape(times, products * cells), np.zeros(cells, np.int32)
+    for t in range(times):
+        prefetch(rows, t + 8, product * cells, cells)
+        for c in range(cells):
+            counts[c] += missing(block[t, product, c])
+    return counts
+
+
+@kernel
+def lowest_or_zero(block: NDArray, members: NDArray, lowest: NDArray) -> None:
+    """Fill `lowest` (time, cell) with the least of 0 and the values of the `members`."""
+    for t in range(len(block)):
+        for c in range(block.shape[2]):
+            lowest[t, c] = ZERO
+        for i in members:
+            for c in range(block.shape[2]):
+                value, so_far = block[t, i, c], lowest[t, c]
+                lowest[t, c] = choose(value < so_far, value, so_far)
 
 
 @kernel

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from etcloud.kernels.equations import collocation as equations
 from etcloud.kernels.equations.collocation import DECIBELS, Status
 from etcloud.kernels.support.compiled import kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 from etcloud.kernels.support.scalars import NAN, ONE, ZERO, or_else, present
 
 
@@ -35,6 +36,7 @@ def report(
 @kernel
 def into_scales(scale: NDArray, status: NDArray, reference: int) -> None:
     """Turn S into g: each product's √S over the reference's, or over the mean if that is −1."""
+    wide_vectors()
     windows, products, cells = scale.shape
     total, count, usable = np.empty((3, cells), scale.dtype)
     for w in range(windows):

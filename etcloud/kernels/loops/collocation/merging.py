@@ -11,6 +11,7 @@ from etcloud.kernels.equations import merging as equations
 from etcloud.kernels.equations.merging import LEAST_SCALE, Status
 from etcloud.kernels.support.columns import put, take
 from etcloud.kernels.support.compiled import LANES, inlined, inner, kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 from etcloud.kernels.support.scalars import NAN, ONE, ZERO, choose, either, missing, present
 
 
@@ -68,6 +69,7 @@ def combine(
     (times, size, cells), (error, scale, window_status) = anomalies.shape, model
     if cells > LANES:
         raise ValueError("the block has too many cells")
+    wide_vectors()
     sums = np.empty((_SUMS, LANES), anomalies.dtype)
     for t in range(times):
         w, row, unweighed = u64(windows[t]), u64(level_rows[t]), 0

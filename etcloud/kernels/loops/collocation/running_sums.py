@@ -3,10 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from etcloud.kernels.support.compiled import inner, kernel
-from etcloud.kernels.support.intrinsics import multiply_add
+from etcloud.kernels.support.compiled import inlined, inner, kernel
+from etcloud.kernels.support.intrinsics import multiply_add, prefetch, wide_vectors
+from etcloud.kernels.support.scalars import ONE, ZERO, present
+
+_AT_ONCE = 5
+"""Times that are added to a sum for each time that it is loaded and stored."""
 
 
 class Schedule(NamedTuple):
@@ -23,21 +28,30 @@ class Schedule(NamedTuple):
 @kernel
 def complete_cases(anomalies: NDArray, members: NDArray, series: NDArray) -> None:
     """Series 0 is 1 where all `members` have a value. Elsewhere every series is 0."""
-    times, _, cells = anomalies.shape
-    total, zero = np.empty(cells, anomalies.dtype), np.float32(0)
-    for t in range(times):
+    marks = np.empty(anomalies.shape[2], anomalies.dtype)
+    for t in range(len(anomalies)):
+        _complete_case(anomalies, t, members, marks, series, t)
+
+
+@inlined
+def _complete_case(
+    anomalies: NDArray, t: int, members: NDArray, marks: NDArray, series: NDArray, row: int
+) -> None:
+    """Time t, into this `row` of `series`. `marks` is room to work in."""
+    wide_vectors()
+    cells = len(marks)
+    for c in range(cells):
+        marks[c] = ONE
+    for i in members:
         for c in range(cells):
-            total[c] = 1
-        for i in members:
-            for c in range(cells):
-                total[c] += zero * anomalies[t, i, c]
+            marks[c] += ZERO * anomalies[t, i, c]
+    for c in range(cells):
+        series[row, 0, c] = ONE if marks[c] == ONE else ZERO
+    for k in range(members.size):
+        i = members[k]
         for c in range(cells):
-            series[t, 0, c] = total[c] if total[c] == 1 else zero
-        for k in range(members.size):
-            i = members[k]
-            for c in range(cells):
-                value = anomalies[t, i, c]
-                series[t, k + 1, c] = value if total[c] == 1 else zero
+            value = anomalies[t, i, c]
+            series[row, k + 1, c] = value if marks[c] == ONE else ZERO
 
 
 @inner
@@ -58,17 +72,65 @@ def advance(
 
 
 @kernel
-def sum_groups(series: NDArray, members: Schedule, factors: NDArray) -> NDArray:
-    """(group, sum, cell)."""
-    sums = np.empty((len(members.starts) - 1, len(factors), series.shape[2]))
+def sum_groups(
+    anomalies: NDArray, members: NDArray, groups: Schedule, factors: NDArray, sums: NDArray
+) -> None:
+    """Fill `sums` (group, sum, cell) from the `complete_cases` of each group's times.
+
+    Those are made as they are needed, and so never leave the cache. All weights must be 1.
+    """
+    wide_vectors()
+    rows, partners, cells = groups.rows, groups.partners, anomalies.shape[2]
+    marks = np.empty(cells, anomalies.dtype)
+    series = np.empty((2 * _AT_ONCE, members.size + 1, cells), anomalies.dtype)
+    flat = anomalies.reshape(len(anomalies), anomalies.shape[1] * cells)
+    other = _AT_ONCE if (rows != partners).any() else 0
     for group in range(len(sums)):
-        sums[group] = 0.0
-        advance(series, members, group, factors, sums[group])
-    return sums
+        stop = groups.starts[group + 1]
+        for k in range(len(factors)):
+            for c in range(cells):
+                sums[group, k, c] = 0.0
+        for first in range(groups.starts[group], stop, _AT_ONCE):
+            for e in range(_AT_ONCE):
+                if first + e < stop:
+                    soon = rows[min(first + e + _AT_ONCE, rows.size - 1)]
+                    prefetch(flat, soon, 0, flat.shape[1])
+                    _complete_case(anomalies, rows[first + e], members, marks, series, e)
+                    if other:
+                        _complete_case(
+                            anomalies, partners[first + e], members, marks, series, other + e
+                        )
+                else:
+                    series[e].fill(0.0)
+                    series[other + e].fill(0.0)
+            for k in range(len(factors)):
+                a, b = factors[k, 0], factors[k, 1]
+                for c in range(cells):
+                    total = sums[group, k, c]
+                    for e in range(_AT_ONCE):
+                        total = multiply_add(series[e, a, c], series[other + e, b, c], total)
+                    sums[group, k, c] = total
+
+
+@kernel
+def lag_sums(x: NDArray, y: NDArray, now: NDArray, before: NDArray) -> tuple[int, float, float]:
+    """Over the pairs of rows at which x and y (time, cell) have values: their number, the sum of
+    x y across the two rows, and that within them."""
+    count, across, within = 0, 0.0, 0.0
+    for k in range(len(now)):
+        t, u = u64(now[k]), u64(before[k])
+        for c in range(u64(x.shape[1])):
+            later = x[t, c] * y[u, c] + y[t, c] * x[u, c]
+            if present(later):
+                count += 1
+                across += later
+                within += x[t, c] * y[t, c] + x[u, c] * y[u, c]
+    return count, across, within
 
 
 @inner
 def add_groups(groups: NDArray, schedule: Schedule, window: int, sums: NDArray) -> None:
+    wide_vectors()
     for event in range(schedule.starts[window], schedule.starts[window + 1]):
         group, weight = schedule.rows[event], schedule.weights[event]
         for k in range(sums.shape[0]):

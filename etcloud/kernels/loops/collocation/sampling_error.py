@@ -1,12 +1,14 @@
 """Keeping a merge from trusting an error estimate further than its samples allow."""
 
 import numpy as np
+from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from etcloud.kernels.equations import sampling_error as equations
 from etcloud.kernels.equations.collocation import Status
 from etcloud.kernels.loops.collocation.any_estimator import Estimate
-from etcloud.kernels.support.compiled import kernel
+from etcloud.kernels.support.compiled import inlined, kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 
 
 @kernel
@@ -24,25 +26,34 @@ def allow_for_sampling(
     partner leaves unexplained is taken to be nearer to 0 than its samples can show. Other
     estimates stay as they are. `memory` (cell) is empty unless the method uses lags.
     """
+    wide_vectors()
     signal, error, n, status = found.signal, found.error, found.n, found.status
     windows, products, cells = signal.shape
-    ratio, least = np.empty((products, cells)), np.empty((products, cells))
-    total, squares = np.empty(cells), np.empty(cells)
+    ratio, least = np.empty((products, cells), signal.dtype), np.empty((products, cells))
+    ratios, total, squares = np.empty(cells, signal.dtype), np.empty(cells), np.empty(cells)
+    plain = len(pairs) + len(memory) == 0
     for w in range(windows):
+        for c in range(cells):
+            ratios[c] = 0
         for i in range(products):
             for c in range(cells):
                 ratio[i, c] = error[w, i, c] / signal[w, i, c]
+                ratios[c] += ratio[i, c]
         for i in range(products):
-            total[:], squares[:], partners = 0.0, 0.0, 0
+            if plain and not _any_in_doubt(found, w, ratio, ratios, i, prior_samples):
+                continue
+            partners = 0
+            for c in range(cells):
+                total[c] = squares[c] = 0.0
             for j in range(products):
                 if independent[i, j]:
                     partners += 1
                     for c in range(cells):
                         total[c] += ratio[j, c]
-                        squares[c] += ratio[j, c] ** 2
+                        squares[c] += np.float64(ratio[j, c]) ** 2
             each, each_pair = 1 / partners, 1 / max(partners * (partners - 1), 1)
             for c in range(cells):
-                own, other = ratio[i, c], total[c] * each
+                own, other = np.float64(ratio[i, c]), total[c] * each
                 product = (total[c] ** 2 - squares[c]) * each_pair
                 if len(memory):
                     variance = equations.instrument_variance(own, other, memory[c])
@@ -65,3 +76,17 @@ def allow_for_sampling(
                             covariance, error[w, j, c], least[i, c]
                         )
                         error[w, i, c] = max(error[w, i, c], floor)
+
+
+@inlined
+def _any_in_doubt(
+    found: Estimate, w: int, ratio: NDArray, ratios: NDArray, i: int, prior_samples: float
+) -> bool:
+    """Whether product i may need its floor in any cell. `ratios` is the sum of `ratio`, E / S."""
+    wide_vectors()
+    doubt, each, prior = False, f32(1 / (len(ratio) - 1)), f32(prior_samples)
+    for c in range(len(ratios)):
+        own, samples = ratio[i, c], f32(found.n[w, c]) + prior
+        low = equations.may_be_below_least(own, (ratios[c] - own) * each, samples)
+        doubt |= low & (found.status[w, c] == Status.VALID)
+    return doubt

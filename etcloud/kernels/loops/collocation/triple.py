@@ -15,7 +15,7 @@ from etcloud.kernels.loops.collocation.any_estimator import Estimate
 from etcloud.kernels.loops.collocation.running_sums import Schedule
 from etcloud.kernels.support.columns import put, take
 from etcloud.kernels.support.compiled import LANES, inlined, kernel
-from etcloud.kernels.support.intrinsics import AHEAD, multiply_add, prefetch
+from etcloud.kernels.support.intrinsics import AHEAD, multiply_add, prefetch, wide_vectors
 from etcloud.kernels.support.scalars import choose, higher
 
 
@@ -73,6 +73,7 @@ def estimate(
 
     Cells are taken LANES at a time, within each row: memory is quickest when read in order.
     """
+    wide_vectors()
     width, (rows, weights) = found.n.shape[1], (schedule.rows, schedule.weights)
     works = np.zeros(-(-width // LANES), _WORK)
     for first in range(0, width, LANES):
@@ -154,6 +155,7 @@ def _add(
     work: Any, series: Any, starts: Any, cells: int, t: Any, u: Any, a: float, b: float
 ) -> None:
     """Rows t and u, with weights a and b. Two at once halve the traffic to the sums."""
+    wide_vectors()
     for c in range(cells):
         sums = _with(take(Sums, work.sums, c), a, _sample(work, series, starts, t, c))
         put(work.sums, c, _with(sums, b, _sample(work, series, starts, u, c)))
@@ -188,6 +190,7 @@ def _shrunk(q: Moments, n: float, prior: Moments, samples: float) -> Moments:
 
 @inlined
 def _solve(work: Any, cells: int, min_samples: float, prior_samples: float) -> None:
+    wide_vectors()
     for c in range(cells):
         n, q = take(Sums, work.sums, c).n, _moments(work, c)
         if prior_samples > 0:
@@ -218,6 +221,7 @@ def _solve(work: Any, cells: int, min_samples: float, prior_samples: float) -> N
 
 @inlined
 def _deliver(work: Any, cells: int, found: Estimate, w: int, first: int) -> None:
+    wide_vectors()
     for i in range(3):
         for c in range(cells):
             found.signal[w, i, u64(first + c)] = work.signal[i, c]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from etcloud.kernels.equations import merging as equations
 from etcloud.kernels.support.compiled import inner, kernel
+from etcloud.kernels.support.intrinsics import wide_vectors
 from etcloud.kernels.support.scalars import choose, present
 
 NO_PRODUCT = 255
@@ -14,7 +15,7 @@ def links(pairs: NDArray, size: int) -> NDArray:
     """The entries above E's diagonal that are not 0, or that cease to be during elimination."""
     linked = np.zeros((size, size), bool)
     linked[pairs.min(axis=1), pairs.max(axis=1)] = True
-    for i in range(size):
+    for i in np.unique(pairs):
         linked |= np.triu(np.outer(linked[i], linked[i]), 1)
     return linked
 
@@ -34,6 +35,7 @@ def _solve(
     `error` holds the variances, and then the pairs' covariances. Where E is not positive definite,
     some of `x` is NaN. `matrix` is room to work in.
     """
+    wide_vectors()
     size, cases = x.shape
     for i in range(size):
         for c in range(cases):
@@ -126,6 +128,7 @@ def weigh(
     is NaN has no estimate. Where none that is present has one, or E is not positive definite,
     weights are equal and the variance is NaN.
     """
+    wide_vectors()
     rows, size, count = scales.shape
     used, x, matrix = (
         np.empty((size, count)),

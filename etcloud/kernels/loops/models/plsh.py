@@ -23,7 +23,7 @@ from etcloud.kernels.equations.plsh.status import (
 from etcloud.kernels.equations.plsh.wiring import Forcing, Parameters, SoilWater, Surface, Terms
 from etcloud.kernels.support.columns import put, take
 from etcloud.kernels.support.compiled import inlined, kernel
-from etcloud.kernels.support.intrinsics import RUN, fill_run
+from etcloud.kernels.support.intrinsics import RUN, fill_run, wide_vectors
 from etcloud.kernels.support.scalars import NAN, ONE
 
 _BLOCK = 256
@@ -78,6 +78,7 @@ def plsh(
     space: NDArray,
 ) -> None:
     """`table` is (row, parameter). `rows` and `cell_status` come of choosing each value's row."""
+    wide_vectors()
     work, last_rows = space[0], np.full(_BLOCK, 255, np.uint8)
     for first in range(0, status.size, _BLOCK):
         start, count = u64(first), u64(min(_BLOCK, status.size - first))
@@ -112,6 +113,7 @@ def _look_up(parameters: NDArray, table: NDArray, rows: NDArray, last_rows: NDAr
 
 @inlined
 def _terms(work: Any, forcing: Forcing, start: Any, count: Any) -> None:
+    wide_vectors()
     for i in range(count):
         vegetated = model.is_a(take(Parameters, work.parameters, i).surface, Surface.VEGETATED)
         put(work.terms, i, model.terms_of(take(Forcing, forcing, start + i), vegetated))
@@ -119,6 +121,7 @@ def _terms(work: Any, forcing: Forcing, start: Any, count: Any) -> None:
 
 @inlined
 def _soil_water_from_air(work: Any, forcing: Forcing, start: Any, count: Any) -> None:
+    wide_vectors()
     for i in range(count):
         x, p = take(Forcing, forcing, start + i), take(Parameters, work.parameters, i)
         put(work.soil_water, i, model.soil_water_from_air(x.temperature, x.deficit, p.k))
@@ -127,6 +130,7 @@ def _soil_water_from_air(work: Any, forcing: Forcing, start: Any, count: Any) ->
 
 @inlined
 def _soil_water(work: Any, moisture: Moisture, start: Any, count: Any) -> None:
+    wide_vectors()
     for i in range(count):
         now, lowest, highest, critical = take(Moisture, moisture, start + i)
         found = model.soil_water(now, lowest, highest, critical)
@@ -139,6 +143,7 @@ def _soil_water(work: Any, moisture: Moisture, start: Any, count: Any) -> None:
 
 @inlined
 def _land(work: Any, count: Any) -> None:
+    wide_vectors()
     for i in range(count):
         terms, parameters = take(Terms, work.terms, i), take(Parameters, work.parameters, i)
         put(
@@ -152,6 +157,7 @@ def _land(work: Any, count: Any) -> None:
 def _water_and_status(
     work: Any, forcing: Forcing, water: OpenWater, cell_status: NDArray, start: Any, count: Any
 ) -> None:
+    wide_vectors()
     for i in range(count):
         terms, surface = take(Terms, work.terms, i), take(Parameters, work.parameters, i).surface
         rn, (storage, wind) = forcing.net_radiation[start + i], take(OpenWater, water, start + i)
@@ -164,6 +170,7 @@ def _water_and_status(
 
 @inlined
 def _deliver(work: Any, forcing: Forcing, results: Results, start: Any, count: Any) -> None:
+    wide_vectors()
     for i in range(count):
         flux, blank = take(Fluxes, work.fluxes, i), has_no_value(work.status[i])
         depth = air.evaporated_depth(ONE, air.latent_heat(forcing.temperature[start + i]))
