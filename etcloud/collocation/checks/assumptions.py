@@ -52,7 +52,7 @@ def warn_of_suspect_values(
     """Look in a stretch of the raw values for copies, and for interpolated products."""
     middle = len(block) // 2
     stretch = block[max(0, middle - 100) : middle + 100]
-    cells = _some(has_values(np.ascontiguousarray(stretch))[list(members)].all(axis=0))
+    cells = _some(np.all(has_values(np.ascontiguousarray(stretch))[list(members)], axis=0))
     named = dict(zip(estimator.names, members, strict=True))
     # Where any product is held, all are collocated by their means, and their shape is no matter.
     plain = cells[codes.max(axis=0)[cells] == 0]

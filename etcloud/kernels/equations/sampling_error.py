@@ -12,7 +12,7 @@ LEAST_STANDARD_ERRORS = np.sqrt(2 / np.pi)
 
 
 @equation
-def collocation_variance(own: float, other: float, product: float) -> float:
+def collocation_variance(own: Any, other: Any, product: Any) -> Any:
     """n times the sampling variance of a product's E / S, by triple collocation.
 
     `own` is that ratio, `other` its mean among the partners, and `product` the mean product of

@@ -26,7 +26,7 @@ def summarise(
         for i in range(piece.size):
             gaps = i32(gaps + i32(missing(piece[i])))
             strays = i32(strays + i32((piece[i] < low) | (piece[i] > high)))
-        found, outside = found + piece.size - gaps, outside + strays
+        found, outside = found + piece.size - int(gaps), outside + int(strays)
         if summed:
             for i in range(piece.size):
                 value = piece[i]

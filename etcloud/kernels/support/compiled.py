@@ -13,6 +13,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from etcloud.kernels.support.lookup import Lookup
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Dask's threads supply the parallelism, so kernels release the GIL and never start threads.
@@ -24,6 +26,9 @@ INLINED: Any = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper":
 LANES = 128
 """Cells that are worked on together: enough to fill vector loops, and few enough that a window's
 sums stay in the fastest cache."""
+
+DEFINED: list[Any] = []
+"""The kernels of the modules that have been imported."""
 
 _KERNELS = Path(__file__).parents[1]
 _sources: dict[Path, bytes] = {}
@@ -45,6 +50,9 @@ def kernel(function: F, equation: Callable[..., Any] | None = None) -> F:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         compiled = numba.njit(**_OPTIONS)(function)
+    if numba.extending.is_jitted(compiled):  # It is not with NUMBA_DISABLE_JIT.
+        Lookup(compiled)
+        DEFINED.append(compiled)
     return cast(F, compiled)
 
 

@@ -31,6 +31,7 @@ def stand_ins():
         "multiply_add": ("intrinsics", lambda a, b, c: a * b + c, ["plsh", *collocations, *merges]),
         "fill_run": ("intrinsics", fill_run, ["plsh"]),
         "prefetch": ("intrinsics", lambda a, b, c, d: None, ["collocate, rolling", *merges]),
+        "wide_vectors": ("intrinsics", lambda: None, ["plsh", *collocations, *merges]),
         "choose": (
             "scalars",
             lambda c, yes, no: yes if c else no,
@@ -62,7 +63,7 @@ def prepared(name):
 def serve(pipe, without, cache):
     warnings.simplefilter("ignore")
     if without:
-        os.environ["NUMBA_CACHE_DIR"] = cache
+        os.environ["NUMBA_CACHE_DIR"] = os.environ["ETCLOUD_KERNELS"] = cache
         from etcloud.kernels.support.compiled import inlined
 
         module, plain, _ = stand_ins()[without]
