@@ -27,9 +27,12 @@ def judged(
     samples = choose_samples(everything, scope)
     warnings, marked = [], []
     for series, sample in zip(everything, samples, strict=True):
+        is_enough = _is_enough(sample)
         if len(sample.series) and sample.layers != ():
-            warnings.append(_judge(series, sample, files, options))
-        marked.append(series if _is_enough(sample) else replace(series, is_unjudged=True))
+            warning, has_values = _judge(series, sample, files, options)
+            warnings.append(warning)
+            is_enough &= has_values or not sample.layers  # Its one chunk may be all sea.
+        marked.append(series if is_enough else replace(series, is_unjudged=True))
     if warning := next(filter(None, warnings), None):
         warn(warning)
     return marked
@@ -52,8 +55,13 @@ def _is_enough(sample: Sample) -> bool:
     return not needs_days(head) or len(head) * head.step >= _DAYS * DAY_SECONDS
 
 
-def _judge(whole: Series, sample: Sample, files: Stored, options: ReadOptions) -> str | None:
-    """Conventions come first, since a wrong preset explains values that are out of range."""
+def _judge(
+    whole: Series, sample: Sample, files: Stored, options: ReadOptions
+) -> tuple[str | None, bool]:
+    """A warning, if any, and whether the sample holds values.
+
+    Conventions come first, since a wrong preset explains values that are out of range.
+    """
     series, layers = sample.series, sample.layers
     if layers:
         series, files = layers[0], KeptLayers(files, series)
@@ -62,9 +70,9 @@ def _judge(whole: Series, sample: Sample, files: Stored, options: ReadOptions) -
         series = whole.within(start - margin, start + margin)
     warning = judge_conventions(series, files, options, sample.window, elsewhere=not layers)
     try:
-        check_values(layers or [sample.series], files, sample.window, None if layers else whole)
+        parts, more = layers or [sample.series], whole if sample.look or not layers else None
+        return warning, check_values(parts, files, sample.window, more, sample.look)
     except EtcloudError as error:
         if not warning:
             raise
         raise EtcloudError(f"{warning} As it is read now: {error}") from error
-    return warning

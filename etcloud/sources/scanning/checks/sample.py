@@ -22,10 +22,12 @@ WIDEST = 2048
 # Multiples of the golden ratio fall in step with neither the hours of a day nor the seasons.
 SPREAD = np.arange(8) * (np.sqrt(5) - 1) / 2 % 1
 
+_VALUES_PER_LOOK = 20_000
 _CHUNKS_OF_A_VARIABLE = 4
 _CHUNKS_OF_A_SOURCE = {"read": 18, "run": 18, "inspect": 4}
 _VALUES_OF_A_SOURCE = 2**26
 _CHUNKS_READ_FOR_EACH_SAMPLED = 10
+_DECODED_FOR_A_LOOK = 2**20
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Sample:
     window: Window
     layers: tuple[Series, ...] | None = None
     """If chunks are dear: the only steps that may be read, in runs that each take one chunk."""
+    look: int | None = None
+    """How many steps are looked at in each place, if that is not the usual number."""
 
 
 def choose_samples(everything: list[Series], scope: Scope) -> list[Sample]:
@@ -46,7 +50,8 @@ def choose_samples(everything: list[Series], scope: Scope) -> list[Sample]:
         piece, window = series.deepest, whole.middle(WIDEST, box)
         is_large = piece and piece.depth * np.prod([*map(len, window)]) > 4 * LAYER_VALUES
         if piece is None or piece.chunking is None or not (piece.is_dear or is_large):
-            samples.append(Sample(series, window))
+            is_quick = scope.purpose == "run"
+            samples.append(_quick(series, window, share) if is_quick else Sample(series, window))
             continue
         cost = len(piece.versions) * (1 + len(series.addends))
         count = min(share, chunks // cost, max(values, 0) // piece.chunk_values + (values > 0))
@@ -59,6 +64,24 @@ def choose_samples(everything: list[Series], scope: Scope) -> list[Sample]:
             values -= cost * len(layers) * piece.chunk_values
         samples.append(Sample(series, _one_chunk(series, window), layers))
     return samples
+
+
+def _quick(series: Series, window: Window, count: int) -> Sample:
+    """A run's tiles check every value, so its sample need not decode as many chunks as they do."""
+    if not (chunks := chunks_in(series, window)):
+        return Sample(series, window)
+    piece = series.deepest
+    assert piece is not None
+    layer_values = chunks // (int(series.layers[-1]) + 1) * piece.chunk_values
+    if piece.depth > 1 and layer_values > _DECODED_FOR_A_LOOK:  # as in a download of hours
+        layers = _layers(series, count)
+        return Sample(series, _one_chunk(series, window), layers, piece.depth)
+    affordable = piece.depth * max(1, _DECODED_FOR_A_LOOK // layer_values)
+    return Sample(series, window, look=min(affordable, usual_look(window)))
+
+
+def usual_look(window: Window) -> int:
+    return max(1, _VALUES_PER_LOOK // int(np.prod([len(cells) for cells in window])))
 
 
 def _cells(series: Series, scope: Scope) -> Window:

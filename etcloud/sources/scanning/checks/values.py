@@ -7,21 +7,27 @@ from dataclasses import replace
 import numpy as np
 
 from etcloud.errors import EtcloudError, warn
-from etcloud.sources.scanning.checks.sample import SPREAD, WIDEST
+from etcloud.sources.scanning.checks.sample import SPREAD, WIDEST, usual_look
 from etcloud.sources.scanning.pieces import Stored
 from etcloud.sources.scanning.series import Series
 from etcloud.sources.space.dimensions import Window
 from etcloud.sources.time.calendars import DAY_SECONDS
 from etcloud.variables.ranges import Tally, judge, mask_outside
 
-_VALUES_PER_LOOK = 20_000
-
 
 def check_values(
-    parts: Sequence[Series], files: Stored, window: Window, whole: Series | None = None
-) -> None:
-    """`parts` are runs of one series. `whole` has more of it, if that is cheap to look at."""
-    name, tallies = parts[0].name, _tallies(parts, files, window)
+    parts: Sequence[Series],
+    files: Stored,
+    window: Window,
+    whole: Series | None = None,
+    look: int | None = None,
+) -> bool:
+    """Returns whether it saw any value.
+
+    `parts` are runs of one series. `whole` has more of it, if that is cheap to look at.
+    `look` is as in `Sample`.
+    """
+    name, tallies = parts[0].name, _tallies(parts, files, window, look or usual_look(window))
     for url, tally in tallies.items():
         judge(name, tally, url, whole=False)
     total = sum(tallies.values(), Tally())
@@ -30,7 +36,7 @@ def check_values(
         judge(name, total, place)
     is_fair = _has_day_and_night(parts, window)
     if not is_fair and len(parts) == 1:
-        return
+        return total.present > 0
     # Stray values are counted and reported when they are read.
     inside = replace(total, present=total.present - total.outside, outside=0)
     try:
@@ -46,10 +52,10 @@ def check_values(
     else:
         for warning in warnings if is_fair else ():
             warn(warning)
+    return total.present > 0
 
 
-def _tallies(parts: Sequence[Series], files: Stored, window: Window) -> dict[str, Tally]:
-    run = max(1, _VALUES_PER_LOOK // int(np.prod([len(cells) for cells in window])))
+def _tallies(parts: Sequence[Series], files: Stored, window: Window, run: int) -> dict[str, Tally]:
     tallies: dict[str, Tally] = defaultdict(Tally)
     for series in parts:
         duplicates = series.places[1:, 0][np.diff(series.places[:, 0]) == 0]
