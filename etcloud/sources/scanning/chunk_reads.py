@@ -89,11 +89,15 @@ class KeptLayers:
         self._kept: dict[str, dict[tuple[str, int], NDArray]] = {}
 
     def raw(self, file: File, name: str, index: tuple[Any, ...]) -> NDArray:
+        if (file.url, name) not in self._pieces:
+            return self._files.raw(file, name, index)
         piece, low, high = self._pieces[file.url, name]
         if piece.time_dim is None or piece.chunking is None:
             return self._files.raw(file, name, index)
         along, depth = piece.dims.index(piece.time_dim), piece.chunk_length(piece.time_dim)
         wanted = np.arange(index[along].start, index[along].stop, index[along].step)
+        if wanted[0] < low or wanted[-1] >= high:  # A check may look beyond the series.
+            return self._files.raw(file, name, index)
         if wanted.size > 1 and wanted[1] - wanted[0] > depth:  # No two of them share a layer.
             return self._files.raw(file, name, index)
         axis = sum(isinstance(at, slice) for at in index[:along])
@@ -112,12 +116,22 @@ class KeptLayers:
             here = wanted[slice(*np.searchsorted(wanted, [layer * depth, (layer + 1) * depth]))]
             within = slice(here[0] - start, here[-1] - start + 1, index[along].step)
             parts.append(kept[file.url, layer][(*[slice(None)] * axis, within)])
-        return np.concatenate(parts, axis, dtype=parts[0].dtype)
+        shape = (*parts[0].shape[:axis], wanted.size, *parts[0].shape[axis + 1 :])
+        # Laid out so that it is in order once the piece has turned it, which saves a copy.
+        joined = np.flip(np.empty(shape, parts[0].dtype), _descending_axes(piece, index))
+        return np.concatenate(parts, axis, out=joined)
 
     def _make_room(self, kept: dict[tuple[str, int], NDArray]) -> None:
         excess = sum(values.size for values in kept.values()) - self._spare_values
         while excess > 0:
             excess -= kept.pop(next(iter(kept))).size
+
+
+def _descending_axes(piece: Piece, index: tuple[Any, ...]) -> tuple[int, ...]:
+    """Those of `index`'s result along which the file's cells run backwards, as latitudes may."""
+    dims = [dim for dim, at in zip(piece.dims, index, strict=True) if isinstance(at, slice)]
+    axes = zip(piece.layout.dims, piece.layout.order, strict=True)
+    return tuple(dims.index(dim) for dim, order in axes if dim in dims and order[0] > order[-1])
 
 
 def _layers_at_once(piece: Piece, index: tuple[Any, ...]) -> int:
