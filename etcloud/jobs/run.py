@@ -21,6 +21,7 @@ from etcloud.jobs.planning.targets import Target
 from etcloud.jobs.running import driver
 from etcloud.jobs.running.journal import Journal
 from etcloud.jobs.running.status import Status
+from etcloud.jobs.running.warm_up import warm_up
 from etcloud.jobs.spec.job import Job, load_job
 from etcloud.remote.retry import patiently
 from etcloud.store.folder import Folder
@@ -138,6 +139,7 @@ def _carry_out(
             if not is_current:
                 plan = make_plan(job, threads, memory, sources, overwrite)
                 driver.refuse_changes(plan, overwrite)
+            warm_up(plan, client)
             driver.Driver(plan, client, journal, patience, on_progress).execute()
             if not plan.later:
                 break

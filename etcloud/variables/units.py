@@ -1,6 +1,7 @@
 """Units as files spell them, and their conversion to the vocabulary's."""
 
 import re
+import threading
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
@@ -44,6 +45,7 @@ percent = 0.01
 ppm = 1e-6 = _ = ppmv
 """
 
+_REGISTRY_LOCK = threading.Lock()
 _LONGEST = 100
 _PURE_NUMBER = re.compile(r"1|-+|none|fraction|ratio|ndvi|(unit|dimension)less|\(?0 ?- ?1\)?")
 _DEGREES = re.compile(r"(?:(?:deg(?:rees?)?|°|º|o)[ _.]*)?(k|kelvins?|c|celsius|f|fahrenheit)|℃")
@@ -96,8 +98,14 @@ def flux_to_depth(flux: Any, air_temperature: Any = None) -> Any:
     return air.evaporated_depth(flux, air.latent_heat(air_temperature))
 
 
-@cache
 def _registry() -> Any:
+    """Two threads must get the same one: quantities of two registries cannot be combined."""
+    with _REGISTRY_LOCK:
+        return _new_registry()
+
+
+@cache
+def _new_registry() -> Any:
     import pint
 
     return pint.UnitRegistry(_DEFINITIONS.strip().splitlines())
