@@ -5,24 +5,24 @@ deflated at level 1. ERA5-Land is hourly, for 10° × 10°, in monthly files wit
 chunks and GRIB's 16 bits. GLEAM is daily, for the globe at 0.25°, in a yearly file of whole maps.
 """
 
+import math
 import os
 import tempfile
 import warnings
 from functools import partial
 from glob import glob
-from pathlib import Path
 
-import dask
+import deflate
+import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import etcloud
-from etcloud.jobs.clusters.local import local_cluster
 from etcloud.store.chunks import zarr_compressors
 from tests.benchmarks.speed import peers
-from tests.benchmarks.speed.jobs import clear, quickest
+from tests.benchmarks.speed.jobs import busy_seconds, clear, workers
 from tests.benchmarks.speed.measuring import agree, compare, heading, timed
 
 YEAR = 2021
@@ -195,27 +195,58 @@ def dask_script(folder, output, last_day):
     result.to_zarr(output, encoding={name: {"compressors": zarr_compressors()} for name in result})
 
 
-def _seconds(job, client):
+def _inflate(path, half):
+    with h5py.File(path) as file:
+        for field in (one for one in file.values() if one.ndim == 3):
+            for part in [*field.iter_chunks()][half::2]:
+                _, packed = field.id.read_direct_chunk([along.start for along in part])
+                deflate.zlib_decompress(packed, 4 * math.prod(field.chunks))
+
+
+def only_inflate(folder, client):
+    """Each chunk once, with nothing unshuffled, checked or computed."""
+    halves = [(path, half) for path in sorted(glob(f"{folder}/*.nc")) for half in (0, 1)]
+    client.gather([client.submit(_inflate, *half, pure=False) for half in halves])
+
+
+def quickest(work, output, client, repeats):
+    """Its seconds, and the processor's in the driver and the workers. Its output is left."""
+    runs = []
+    for _ in range(repeats):
+        clear(output)
+        before = busy_seconds(client)
+        runs.append([timed(work)[0], *(busy_seconds(client) - before)[:2]])
+    return min(runs)
+
+
+def _ours(job, client, repeats):
     """After a short run, which loads the code on the workers."""
-    clear(job["output"])
-    timed(lambda: etcloud.run(job | {"period": [f"{YEAR}-01-01", f"{YEAR}-03-31"]}, client))
-    return quickest(lambda: etcloud.run(job, client), job["output"], 2)
+    short = job | {"period": [f"{YEAR}-01-01", f"{YEAR}-03-31"]}
+    quickest(lambda: etcloud.run(short, client), job["output"], client, 1)
+    return quickest(lambda: etcloud.run(job, client), job["output"], client, repeats)
 
 
 def main(months=12):
     heading("From downloads, two workers")
     warnings.filterwarnings("ignore", "Consolidated metadata")
+    runs = {}
     with tempfile.TemporaryDirectory() as root:
-        with local_cluster(2) as client, client.as_current(), dask.config.set(scheduler=client):
+        with workers(2) as client:
             last_day = write_downloads(root, months, client)
-            stored = sum(map(os.path.getsize, Path(root).glob("*.nc")))
             job, out = merge_job(root, f"{root}/out", last_day), f"{root}/peer.zarr"
-            two = _seconds(job, client)
-            theirs = quickest(lambda: dask_script(root, out, last_day), out, 2)
+            runs["etcloud"] = _ours(job, client, 2)
+            runs["only inflating"] = quickest(partial(only_inflate, root, client), out, client, 1)
+            script = partial(dask_script, root, out, last_day)
+            runs["an xarray and Dask script"] = quickest(script, out, client, 2)
             merged = xr.open_zarr(f"{root}/out/merged.zarr")
             for name, values in xr.open_zarr(out).items():
                 agree(merged[name].values, values.values, 0.02)
-        work = f"{months} months of ERA5-Land and GLEAM, {stored / 1e9:.1f} GB of NetCDF"
-        compare(work, "an xarray and Dask script", two, theirs, "s")
-        with local_cluster(1) as client:
-            compare("the same job", "one worker", two, _seconds(job, client), "s")
+        with workers(1) as client:
+            runs["one worker"] = _ours(job, client, 1)
+        stored = sum(map(os.path.getsize, glob(f"{root}/*.nc")))
+    work = f"{months} months of ERA5-Land and GLEAM, {stored / 1e9:.1f} GB of NetCDF"
+    for peer in [*runs][1:]:
+        compare(work, peer, runs["etcloud"][0], runs[peer][0], "s")
+    print(f"\n| run | s | processor s: driver and scheduler | workers |\n{'|---' * 4}|")
+    for name, seconds in runs.items():
+        print(f"| {name} | {' | '.join(f'{one:.1f}' for one in seconds)} |")
