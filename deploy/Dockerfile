@@ -8,6 +8,11 @@ RUN python runtime_lock.py requirements.lock > runtime.lock \
 COPY pyproject.toml README.md ./
 COPY etcloud etcloud
 RUN /opt/etcloud/bin/pip install --no-cache-dir --no-deps .
+# The level of processor that the cluster's nodes share, such as x86-64-v4. Empty is x86-64-v3, or
+# armv8-a on ARM. A node below that level compiles its own kernels.
+ARG PROCESSOR=""
+# hadolint ignore=SC2086
+RUN /opt/etcloud/bin/etcloud compile ${PROCESSOR:+--processor $PROCESSOR}
 
 FROM python:3.11-slim-bookworm AS runtime
 # rasterio's wheel links to the system's expat.

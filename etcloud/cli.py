@@ -111,6 +111,14 @@ def _report(arguments: Arguments) -> None:
     print(report(arguments.output, arguments.to))
 
 
+def _compile(arguments: Arguments) -> None:
+    from etcloud.demo.rehearsal import compile_kernels
+
+    for level in arguments.processor or [None]:
+        print("Compiling the kernels. This takes some minutes.", file=sys.stderr)
+        print(compile_kernels(level))
+
+
 def _schema(arguments: Arguments) -> None:
     from etcloud.jobs.spec.job import Job
 
@@ -205,6 +213,14 @@ def _parser() -> argparse.ArgumentParser:
     report = command("report", _report, "write one HTML page of maps, scores and provenance")
     report.add_argument("output", metavar="OUTPUT", help="a job's output: a folder or a URL")
     report.add_argument("--to", metavar="FOLDER", help="where to write it (default: OUTPUT)")
+
+    compiling = command("compile", _compile, "compile the kernels beforehand, as for an image")
+    compiling.add_argument(
+        "--processor",
+        nargs="+",
+        metavar="LEVEL",
+        help="x86-64-v3 (the default), x86-64-v4, or armv8-a (the default on ARM)",
+    )
 
     command("schema", _schema, "print the job file's JSON Schema")
     return parser
