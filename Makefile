@@ -5,7 +5,7 @@ LOWEST ?= .venv/lowest
 # Prints the lock file's entries, with their hashes, of the packages whose names match $(1).
 locked = awk '/^[^ ]/ {keep = /^($(1))==/} keep' requirements.lock
 
-.PHONY: bench install demo stack test lowest lint schema promises lock
+.PHONY: bench install demo stack test test-slow lowest lint schema promises lock
 
 # Python may be told to write no bytecode, and then each worker would compile the package again.
 install: .venv/installed
@@ -18,7 +18,10 @@ stack: install
 	$(BIN)/python -m deploy.local_stack
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: install
+	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
 
 # Whole jobs, and a use of each extra, on the lowest versions that pyproject.toml allows.
 LOWEST_TESTS = tests/demo tests/formats \

@@ -36,6 +36,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+_SLOW = ("tests/demo", "tests/notebooks", "tests/jobs/clusters", "tests/deploy/test_local_stack")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that run whole jobs are slow. The main ones are in `make test` all the same."""
+    for item in items:
+        has_cluster = {"client", "gateway"} & set(getattr(item, "fixturenames", ()))
+        if item.nodeid.startswith(_SLOW) or (has_cluster and item.path.name != "test_run.py"):
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
