@@ -34,7 +34,7 @@ def print_plan(plan: Plan) -> None:
     out = console()
     for title, lines in (("Reads", _reads(plan)), (f"Writes to {plan.output.url}", _writes(plan))):
         out.print(title, style="bold")
-        for line in lines:
+        for line in dict.fromkeys(lines):
             out.print(f"  {line}")
     for table in (_tiles(plan), _traffic(plan)):
         if table.row_count:
@@ -62,7 +62,7 @@ def _writes(plan: Plan) -> Iterator[str]:
         target = planned.target
         for one in target.inlined():
             verb = "read" if one.kind is Kind.SOURCE else "computed"
-            yield f"{one.name}: no store, since it is {verb} within {target.name}"
+            yield f"{one.name}: {verb} within {target.name}, without a store"
         shape = " × ".join(f"{n} {d}" for d, n in target.template.sizes.items() if d != "bnds")
         content = f"{', '.join(target.variables)} ({shape or 'single values'})"
         content = content if target.is_known else "known once it has run"
@@ -70,7 +70,7 @@ def _writes(plan: Plan) -> Iterator[str]:
     for name in plan.later:
         yield f"{name}: planned once the steps before it have run"
     for target in plan.unneeded:
-        yield f"{target.name}: no store, since nothing that is kept takes it"
+        yield f"{target.name}: no store, since no step that is needed takes it"
 
 
 def _table(words: list[str], numbers: list[str]) -> Table:

@@ -68,13 +68,16 @@ def report(output: str | os.PathLike[str], folder: str | os.PathLike[str] | None
         order = sorted(stores, key=lambda name: TOTAL not in stores[name])
         sections = [_means(stores), *(_section(name, stores[name], files) for name in order)]
     cautions += _scored_where_fitted(stores) + _perhaps_scored_where_fitted(stores)
+    identities = {name: m.identity for name in stores if (m := found[name].manifest())}
+    not_kept, confusable = _not_kept(stores, identities)
+    cautions += confusable
     pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
     pages.filters["cell"] = _cell
     files["report.html"] = pages.get_template("page.html").render(
         output=home.url,
         version=__version__,
         sections=[section for section in sections if section.figures or section.tables],
-        stores=_not_kept(stores) | {name: _provenance(store) for name, store in stores.items()},
+        stores=not_kept | {name: _provenance(store) for name, store in stores.items()},
         cautions=cautions,
         orphaned=stale,
         outdated={name: why for name in stores if (why := found[name].revision().why_outdated())},
@@ -184,8 +187,10 @@ def _perhaps_scored_where_fitted(stores: Mapping[str, xr.Dataset]) -> list[str]:
     cautions = []
     for name, scores in stores.items():
         inputs = json.loads(scores.attrs.get("etcloud_made_from", "{}"))
-        records = _not_kept({key: stores[key] for key in (name, *inputs) if key in stores})
-        unknown = [key for key, one in records.items() if one["step"].endswith("_correction")]
+        records = (_records(stores[key]).items() for key in (name, *inputs) if key in stores)
+        unknown = [
+            key for own in records for key, one in own if one["step"].endswith("_correction")
+        ]
         if scores.attrs["etcloud_step"] == "evaluate" and unknown:
             cautions.append(
                 f"In {name}, a correction may be scored at sites that it was fitted to, which "
@@ -204,13 +209,28 @@ def _provenance(store: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _not_kept(stores: Mapping[str, xr.Dataset]) -> dict[str, dict[str, Any]]:
-    """The provenance of what these stores rest on, and has no store of its own."""
-    return {
-        name: one | {"history": f"not kept: {one['step']}", "settings": _stated(one["settings"])}
-        for store in stores.values()
-        for name, one in json.loads(store.attrs.get(NOT_KEPT, "{}")).items()
-    }
+def _records(store: xr.Dataset) -> dict[str, dict[str, Any]]:
+    return dict(json.loads(store.attrs.get(NOT_KEPT, "{}")))
+
+
+def _not_kept(
+    stores: Mapping[str, xr.Dataset], identities: Mapping[str, str]
+) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """The provenance of what these stores rest on, and has no store of its own. Also a warning
+    wherever another run has used its name for something else."""
+    rows, cautions, seen = {}, [], dict(identities)
+    for reader, store in stores.items():
+        for name, one in _records(store).items():
+            title = name
+            if seen.setdefault(name, one["identity"]) != one["identity"]:
+                title = f"{name} of {reader}"
+                cautions.append(
+                    f"{reader} was made from another {name} than the one on this page. "
+                    f'Its settings are under "{title}" in the provenance.'
+                )
+            history = f"not kept: {one['step']}"
+            rows[title] = one | {"history": history, "settings": _stated(one["settings"])}
+    return rows, cautions
 
 
 def _stated(settings: Mapping[str, Any]) -> dict[str, Any]:

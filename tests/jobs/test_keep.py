@@ -169,8 +169,8 @@ def test_the_plan_counts_what_a_run_moves(client, tmp_path, save, capsys):
     assert requests == 5 * 36 + len(finished_chunks(job["output"]))
     assert main(["plan", save(job | {"output": f"{tmp_path}/new"}), "--workers", "2"]) == 0
     printed = capsys.readouterr().out
-    assert "sfe: no store, since it is computed within merged" in printed
-    assert "monthly: no store, since nothing that is kept takes it" in printed
+    assert "sfe: computed within merged, without a store" in printed
+    assert "monthly: no store, since no step that is needed takes it" in printed
     assert printed.split()[-1] == f"{requests:,}"
 
 
@@ -198,6 +198,21 @@ def test_the_report_tells_of_what_is_not_kept(client, tmp_path):
     page = Path(job["output"], "report.html").read_text()
     assert "<b>a</b>: et: 1 of" in page
     assert "not kept: read" in page
+    assert "made from another" not in page
+    job["sources"]["a"]["variables"]["et"] = {"name": "a", "scale": 1.1}
+    with pytest.warns(etcloud.DataWarning):
+        etcloud.run(job | {"keep": "a"}, client)
+    page = Path(job["output"], "report.html").read_text()
+    assert "monthly was made from another a than" in page
+    assert "<td>a of monthly</td>" in page
+
+
+def test_nobody_is_told_to_delete_the_jobs_own_input(client, tmp_path):
+    job = job_on(forcing(), tmp_path, keep="a", steps={"monthly": {"run": "totals", "data": "a"}})
+    job["sources"] = {"a": {"path": etcloud.run(job, client)["a"]}}
+    assert not make_plan(load_job(job | {"keep": "monthly"})).warnings()
+    with pytest.raises(etcloud.EtcloudError, match="is also one of this job's outputs"):
+        make_plan(load_job(job))
 
 
 def test_a_source_that_is_wrong_as_a_whole_is_refused_in_place(client, tmp_path, monkeypatch):
@@ -279,6 +294,8 @@ def test_an_unknown_name_is_refused(tmp_path):
     job = {"output": tmp_path, "sources": {"gleam": {"path": "x.nc"}}, "keep": ["glaem"]}
     with pytest.raises(etcloud.EtcloudError, match=r"keep: .*'glaem'\. Did you mean 'gleam'"):
         load_job(job)
+    with pytest.raises(etcloud.EtcloudError, match="keep: name at least one source or step"):
+        load_job(job | {"keep": []})
 
 
 def test_verify_finds_a_damaged_temporary_store(client, everything, tmp_path, monkeypatch):
@@ -288,6 +305,7 @@ def test_verify_finds_a_damaged_temporary_store(client, everything, tmp_path, mo
         etcloud.run(job, client)
     for chunk in Path(job["output"]).glob("_scratch/a.zarr/et/c/0/*/*"):
         chunk.unlink()
+    assert not make_plan(load_job(job)).later
     with pytest.raises(etcloud.EtcloudError, match=r"a\.zarr.* is missing\. Run `etcloud verify`"):
         etcloud.run(job, client)
     assert etcloud.verify(job["output"])["_scratch/a"]

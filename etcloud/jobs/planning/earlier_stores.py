@@ -49,12 +49,7 @@ def use_if_current(target: Target, output: Folder) -> None:
 
 
 def outdated_warning(target: Target) -> str:
-    """Empty unless its store in the output is outdated, or will be once it is made."""
-    if target.has_namesake:
-        return (
-            f"{target.name}: the store of this name in the output is from other settings, inputs "
-            "or an earlier etcloud. This job does not use it. Delete it, or add the name to `keep`."
-        )
+    """Empty unless the store is kept and outdated, or will be once it is made."""
     if not target.is_kept or not (why := target.revision.why_outdated()):
         return ""
     if target.kind is Kind.EXTERNAL:

@@ -34,10 +34,9 @@ def select(targets: dict[str, Target], tiling: Tiling) -> Selection:
     readers = _readers(targets)
     inliner, selection = _Inliner(tiling, readers), Selection()
     wanted: dict[str, set[str]] = defaultdict(set)
-    inlined: set[str] = set()
     for name, target in reversed(targets.items()):
         if not target.is_kept and name not in wanted:
-            if readers[name] and name not in inlined:
+            if any(reader.name in selection.later for reader in readers[name]):
                 selection.later.insert(0, name)
             continue
         if not target.is_ready:
@@ -53,7 +52,6 @@ def select(targets: dict[str, Target], tiling: Tiling) -> Selection:
             continue
         if tile := inliner.inline_into(target):
             selection.tiles[name] = tile
-        inlined.update(one.name for one in target.inlined())
         for _, item in target.stored_inputs():
             wanted[item.target.name].update(item.variables)
         for table in tables_of(target):

@@ -56,7 +56,7 @@ class Plan:
     later: list[str]
     """Sources and steps that can be planned only once these passes are done."""
     outdated: list[str]
-    """A warning for each store that lacks a correction, and that this run will not replace."""
+    """A warning for each outdated or left-over store that this run will not replace."""
     threads: int = 1
     unneeded: list[Target] = field(default_factory=list)
     """Sources and steps from which nothing that is kept is made."""

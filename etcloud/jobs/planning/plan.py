@@ -1,7 +1,7 @@
 """From a job's targets to tiles: sizes, rechunking, and what is already done. Writes nothing."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import xarray as xr
@@ -48,11 +48,12 @@ def make_plan(
     planner = _Planner(tiling, selection := select(targets, tiling))
     for target in selection.targets:
         planner.add(target)
+    outdated = (outdated_warning(target) for target in targets.values() if target.is_ready)
     plan = Plan(
         output,
         [one for one in planner.passes.values() if one.target.kind is not Kind.EXTERNAL],
         selection.later,
-        [*filter(None, (outdated_warning(one) for one in targets.values() if one.is_ready))],
+        [*filter(None, outdated), *_left_over(output, targets.values())],
         threads,
         [targets[name] for name in (*job.sources, *job.steps) if name not in needed],
     )
@@ -216,12 +217,28 @@ def _sole_input(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return dataset
 
 
-def _protect_sources(plan: Plan, targets: Iterable[Target]) -> None:
-    stores = tuple(f"{planned.store.folder.url}/" for planned in plan.passes)
+def _files_within(stores: Iterable[Folder], targets: Iterable[Target]) -> Iterator[tuple[str, str]]:
+    """Each input from outside the job that lies in one of these stores, after its entry."""
+    folders = tuple(f"{store.url}/" for store in stores)
     for target in targets:
-        for url in target.maker.urls if isinstance(target.maker, Source) else ():
-            if f"{url.removeprefix('file://')}/".startswith(stores):
-                raise EtcloudError(
-                    f"{target.entry}: {url} is also one of this job's outputs. "
-                    "Choose another output, or another name."
-                )
+        urls = target.maker.urls if isinstance(target.maker, Source) else [target.name]
+        inside = (url for url in urls if f"{url.removeprefix('file://')}/".startswith(folders))
+        yield from ((target.entry, url) for url in inside)
+
+
+def _left_over(output: Folder, targets: Collection[Target]) -> list[str]:
+    return [
+        f"{one.name}: the store of this name in the output is from other settings, inputs or an "
+        "earlier etcloud. This job does not use it. Delete it, or add the name to `keep`."
+        for one in targets
+        if one.has_namesake and not any(_files_within([output / f"{one.name}.zarr"], targets))
+    ]
+
+
+def _protect_sources(plan: Plan, targets: Iterable[Target]) -> None:
+    sources = (target for target in targets if target.kind is Kind.SOURCE)
+    for entry, url in _files_within((planned.store.folder for planned in plan.passes), sources):
+        raise EtcloudError(
+            f"{entry}: {url} is also one of this job's outputs. "
+            "Choose another output, or another name."
+        )

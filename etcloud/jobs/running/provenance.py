@@ -74,6 +74,7 @@ def _stored_but_not_kept(inputs: Sequence[tuple[Target, dict[str, Any]]]) -> Rec
 def _record(target: Target, warnings: list[str]) -> dict[str, Any]:
     return {
         "step": target.step,
+        "identity": target.identity,
         "revision": target.revision.number,
         "settings": target.settings,
         "inputs": target.fingerprint,

@@ -276,6 +276,8 @@ def _in_terms_of_jobs(problem: Problem) -> tuple[list[str], str]:
     keys, kind, given = problem.keys, problem.kind, problem.given
     if kind == "extra_forbidden" and keys[-1] in VARIABLES and "constants" in problem.allowed:
         return keys, f"unknown key. To fix a variable, write constants: {{{keys[-1]}: {given}}}."
+    if kind == "too_short" and keys == ["keep"]:
+        return keys, "name at least one source or step, or leave out `keep` to keep them all."
     if kind == "union_tag_invalid":
         step = problem.context["tag"]
         return [*keys, "run"], f"there is no step {step!r}. {suggest(step, STEPS)}"
