@@ -88,7 +88,7 @@ class Tiling:
             return max(work, enough), max(needed, usual), -needed, -tile.get("time", 0)
 
         # A much smaller tile lies within a larger one, and so cannot read less.
-        return min([tile, *(one for one in tiles if usual / 16 <= memory(one) <= most)], key=rank)
+        return min([tile, *(one for one in tiles if usual / 4 <= memory(one) <= most)], key=rank)
 
     def fits(self, target: Target, tile: Shape) -> bool:
         memory = target.memory(self.output)

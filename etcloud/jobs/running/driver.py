@@ -2,8 +2,8 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -23,12 +23,13 @@ from etcloud.jobs.running.task import make_tiles, make_whole, packed_tasks
 from etcloud.remote.retry import patiently
 from etcloud.store.folder import StorageError
 from etcloud.store.lease import Lease
-from etcloud.store.store import TEMPORARY_FOLDER, stores_in
+from etcloud.store.store import TEMPORARY_FOLDER, Store, stores_in
 
 OnProgress = Callable[[Pass], None]
 POLL_SECONDS = 0.01
 NO_WORKERS_SECONDS = 120.0
 """Dask replaces a local worker that dies, but not one that dies while it starts."""
+_DELETING_AT_ONCE = 4
 
 
 def refuse_changes(plan: Plan, overwrite: bool) -> None:
@@ -93,8 +94,7 @@ class Driver:
                 self._client.cancel(list(self._running))
         if not self._plan.later:
             temporary = self._plan.output / TEMPORARY_FOLDER
-            for store in stores_in(temporary).values():
-                store.delete(self._map)
+            self._delete(stores_in(temporary).values())
             temporary.delete([])
 
     def _check(self) -> None:
@@ -172,12 +172,20 @@ class Driver:
         read = [o for p in self._plan.passes if p.state != "done" for o in p.reads.values()]
         for planned in read:  # It grows: a copy is planned from its original.
             read += planned.reads.values() if planned.target.kind is Kind.RECHUNKED else ()
-        for planned in list(self._temporary):
-            may_be_read_later = self._plan.later and planned.target.kind is not Kind.RECHUNKED
-            if planned.state == "done" and planned not in read and not may_be_read_later:
-                self._temporary.remove(planned)
-                self._journal.lease.check()
-                planned.store.delete(self._map)
+        done = (one for one in self._temporary if one.state == "done" and one not in read)
+        # A step that is planned later may read any but a copy.
+        unneeded = [
+            one for one in done if not self._plan.later or one.target.kind is Kind.RECHUNKED
+        ]
+        self._temporary = [one for one in self._temporary if one not in unneeded]
+        self._delete([one.store for one in unneeded])
+
+    def _delete(self, stores: Iterable[Store]) -> None:
+        """Side by side, since deleting is mostly waiting."""
+        delete = partial(Store.delete, map_shares=self._map)
+        work = partial(_for_this_run, self._journal.lease, self._patience, delete)
+        with ThreadPoolExecutor(_DELETING_AT_ONCE) as threads:
+            list(threads.map(work, stores))
 
     def _show(self, planned: Pass) -> None:
         # New dicts, because the journal's thread may be reading the old ones.

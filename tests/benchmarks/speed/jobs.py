@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import dask.array
+import fsspec
 import numpy as np
 import pandas as pd
 import psutil
@@ -181,6 +182,8 @@ def reaching(endpoint, client):
 def main(shape=(3653, 192, 288)):
     heading("Two workers")
     warnings.filterwarnings("ignore", "Consolidated metadata")
+    # s3fs would remember what has been deleted since.
+    fsspec.config.conf["s3"] = {"use_listings_cache": False}
     with tempfile.TemporaryDirectory() as root:
         profiles = on_disk(root, shape)
         with S3Server(Path(root, "s3")) as server:
