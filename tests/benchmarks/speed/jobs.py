@@ -2,13 +2,13 @@
 
 import os
 import tempfile
+import uuid
 import warnings
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import dask.array
-import fsspec
 import numpy as np
 import pandas as pd
 import psutil
@@ -19,6 +19,7 @@ from deploy.local_stack import S3Server
 from etcloud.jobs.clusters.local import local_cluster
 from etcloud.store.chunks import zarr_compressors
 from etcloud.store.folder import Folder
+from etcloud.store.store import Store
 from tests.benchmarks.speed import peers
 from tests.benchmarks.speed.measuring import agree, compare, heading, timed
 from tests.benchmarks.speed.slow_proxy import delayed
@@ -91,8 +92,7 @@ class Contest:
         self.root, self.client, self.profiles = root, client, []
         self.source, self.output = f"{root}/forcing.zarr", f"{root}/out"
         self.job = merge_job(self.source, self.output) | {"keep": ["sfe", "merged"]}
-        small = f"{root}/small.zarr"
-        clear(small)
+        small = f"{root}/small-{uuid.uuid4().hex}.zarr"
         write_forcing(small, 400, 24, 24)  # To load the code on the workers.
         for work in (self.run, self.script):
             self.quickest("", partial(work, merge_job(small, self.output)))
@@ -101,7 +101,9 @@ class Contest:
         etcloud.run(job, self.client)
 
     def script(self, job):
-        peers.dask_script(job["sources"]["a"]["path"], f"{self.output}/x.zarr", zarr_compressors())
+        # A new name each time: the server keeps emptied folders, and Zarr would refuse them.
+        self.theirs = f"{self.output}/{uuid.uuid4().hex}.zarr"
+        peers.dask_script(job["sources"]["a"]["path"], self.theirs, zarr_compressors())
 
     def quickest(self, title, work, repeats=1):
         """The least of some runs, each into an empty output. The last one's is left."""
@@ -119,15 +121,17 @@ class Contest:
 
     def against_the_script(self, title, repeats=1):
         ours, corner = self.ours(title, repeats), {"lat": slice(24), "lon": slice(24)}
-        merged = xr.open_zarr(f"{self.output}/merged.zarr").isel(corner).load()
+        merged = Store(Folder(f"{self.output}/merged.zarr")).open().isel(corner).load()
         theirs = self.quickest(f"{title}: the script", partial(self.script, self.job))
-        for name, values in xr.open_zarr(f"{self.output}/x.zarr")[[*merged]].isel(corner).items():
+        for name, values in xr.open_zarr(self.theirs)[[*merged]].isel(corner).items():
             agree(merged[name].values, values.values, 0.02)
         compare(title, "an xarray and Dask script", ours, theirs, "s")
         return ours, theirs
 
     def write_forcing(self, shape, **layout):
         clear(self.source)
+        self.source = f"{self.root}/{'series' if layout else 'forcing'}.zarr"
+        self.job |= merge_job(self.source, self.output)
         return write_forcing(self.source, *shape, **layout)
 
 
@@ -182,8 +186,6 @@ def reaching(endpoint, client):
 def main(shape=(3653, 192, 288)):
     heading("Two workers")
     warnings.filterwarnings("ignore", "Consolidated metadata")
-    # s3fs would remember what has been deleted since.
-    fsspec.config.conf["s3"] = {"use_listings_cache": False}
     with tempfile.TemporaryDirectory() as root:
         profiles = on_disk(root, shape)
         with S3Server(Path(root, "s3")) as server:
