@@ -1,6 +1,10 @@
 """A remote file as streams that can seek. Each of their requests is retried."""
 
+import gc
 import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 from etcloud.remote.answers import Answer, Client, RemoteError, Span
@@ -9,6 +13,35 @@ from etcloud.remote.clients import ask
 # HDF5 hops between its index and its data, which defeats reading ahead. So blocks are kept.
 BLOCK_BYTES = 2**21
 _KEPT_BLOCKS = 32
+
+_lock = threading.RLock()
+_readers = 0
+_was_collecting = False
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """For as long as a library with a lock of its own, such as h5py, has a stream open.
+
+    h5py holds that lock while it waits for bytes, which another thread fetches. If Python collected
+    garbage in that thread and met an old h5py object, both would wait for ever.
+    """
+    global _readers, _was_collecting
+    with _lock:
+        if not _readers:
+            _was_collecting = gc.isenabled()
+            gc.disable()
+        _readers += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _readers -= 1
+            is_overdue = _readers and _was_collecting
+            if not _readers and _was_collecting:
+                gc.enable()
+        if is_overdue:  # Files may overlap without end. A reader's own thread can safely wait.
+            gc.collect(1)
 
 
 class RemoteFile:

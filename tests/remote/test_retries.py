@@ -1,5 +1,6 @@
 """Servers that fail for a moment, or for good. The data are synthetic."""
 
+import gc
 import gzip
 from collections import Counter
 from itertools import count
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 import xarray as xr
+from h5py._objects import phil
 from numpy.testing import assert_array_equal
 
 from etcloud import EtcloudError, read
@@ -74,6 +76,23 @@ def test_every_request_may_fail_once(server, folder, monkeypatch, name, protocol
     found = read(f"{home}/{name}", None, VARIABLES[name], anonymous=True, endpoint=server.url)
     xr.testing.assert_equal(found.load(), read(folder / name, None, VARIABLES[name]).load())
     assert next(turn) > 1
+
+
+def test_no_garbage_is_collected_while_h5py_waits_for_a_server(server, read_file, monkeypatch):
+    """A fetching thread that collected an h5py object would wait for the reader's lock."""
+    monkeypatch.setattr("etcloud.remote.stream.BLOCK_BYTES", 2048)
+    collecting = []
+
+    def note(request):
+        if is_free := phil.acquire(blocking=False):
+            phil.release()
+        collecting.extend([] if is_free else [gc.isenabled()])
+
+    server.gate = note
+    read_file().load()
+    assert collecting
+    assert not any(collecting)
+    assert gc.isenabled()
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # GDAL's callback

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from etcloud.remote.stream import collection_paused
 from etcloud.sources.formats.handle import Handle
 from etcloud.sources.formats.hdf5_chunks import Datasets
 
@@ -47,6 +48,8 @@ def open_arrays(handle: Handle) -> Datasets:
 
 
 def _opened(handle: Handle) -> h5py.File:
+    if handle.is_remote:
+        handle.stack.enter_context(collection_paused())
     return handle.stack.enter_context(h5py.File(handle.path_or_stream(), "r"))
 
 
