@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache, partial
-from itertools import pairwise, product
 from typing import Any
 
 import dask
@@ -22,6 +21,7 @@ from etcloud.variables.time_axis import TimeAxis, describe_step
 from etcloud.variables.uncertainty.propagation import error_of, sum_over_area, warn_of_assumption
 from etcloud.variables.vocabulary import VARIABLES
 
+_BLOCK = 64
 _KEPT = ("units", "standard_name", "height", "source_step_days", MISSING_WHERE)
 
 
@@ -172,26 +172,31 @@ def _total_and_coverage(
 
 
 def _sums(array: xr.DataArray, shares: sparse.coo_array, p: int, q: int) -> xr.DataArray:
-    """Σ shareᵖ value^q and coverage, along `part`. Chunks with no basin are not read."""
+    """Σ shareᵖ value^q and coverage, along `part`. Chunks far from any basin are not read.
+
+    It sums by blocks of a fixed size, so that the last digits do not depend on the chunks.
+    """
     row, column = np.divmod(shares.col, array.sizes["lon"])
-    cuts = (np.cumsum([0, *array.chunksizes.get(d, [array.sizes[d]])]) for d in ("lat", "lon"))
+    block = row // _BLOCK * array.sizes["lon"] + column // _BLOCK
     sizes = {"site": shares.shape[0], "part": 2}
     others = {dim: array[dim] for dim in array.dims if dim not in ("lat", "lon")}
     total = xr.DataArray(
         np.zeros((*map(len, others.values()), *sizes.values())), dims=[*others, *sizes]
     )
-    for (top, bottom), (left, right) in product(*map(pairwise, cuts)):
-        here = (top <= row) & (row < bottom) & (left <= column) & (column < right)
-        if not here.any():
-            continue
+    for number in np.unique(block):
+        here = block == number
         cells, places = np.unique(shares.col[here], return_inverse=True)
         rows, columns = np.divmod(cells, array.sizes["lon"])
         weights = sparse.csr_array(
             (shares.data[here], (shares.row[here], places)), (sizes["site"], len(cells))
         )
+        top, left = rows.min(), columns.min()
+        box = array.variable.isel(
+            lat=slice(top, rows.max() + 1), lon=slice(left, columns.max() + 1)
+        )
         total = total + xr.apply_ufunc(
             _block_sums,
-            array.variable.isel(lat=slice(top, bottom), lon=slice(left, right)),
+            box.chunk({"lat": -1, "lon": -1}) if box.chunks else box,
             kwargs={
                 "weights": weights,
                 "rows": rows - top,
